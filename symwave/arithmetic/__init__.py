@@ -1,0 +1,1 @@
+"""The two number backends behind one interface, and the quadrature rules."""

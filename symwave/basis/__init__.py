@@ -1,0 +1,1 @@
+"""Legendre wavelets, facts about Legendre polynomials, and projection."""

@@ -1,0 +1,94 @@
+"""The float64 backend."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+from scipy.linalg import lapack
+
+from symwave.arithmetic.backend import Array, Backend, Linear
+from symwave.arithmetic.multiple import Multiple
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "expm1", "log", "sqrt")},
+    **{name: getattr(np, "arc" + name[1:]) for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")},
+    **{name: getattr(special, name) for name in ("gamma", "erf", "erfc")},
+    "polygamma": lambda order, z: special.polygamma(int(order), z),
+    "besselj": special.jv,
+    "bessely": special.yv,
+    "besseli": special.iv,
+    "besselk": special.kv,
+    "Abs": np.abs,
+    "sign": np.sign,
+    "Heaviside": lambda z: np.heaviside(z, 0.0),
+    "pi": lambda: np.float64(np.pi),
+}
+
+
+@dataclass(frozen=True)
+class Double(Backend):
+    digits: None = None
+    bits: int = 53
+
+    @contextmanager
+    def working(self) -> Iterator[Backend]:
+        with Multiple(self.bits).working():
+            yield self
+
+    def finer(self, extra_bits: int) -> Backend:
+        return Multiple(self.bits + extra_bits)
+
+    def number(self, value: Any) -> np.float64:
+        try:
+            return np.float64(value)
+        except OverflowError:
+            return np.float64(np.inf if value > 0 else -np.inf)
+
+    def parse(self, text: str) -> np.float64:
+        return np.float64(text)
+
+    def array(self, values: Any) -> Array:
+        return np.asarray(values, dtype=float)
+
+    def zeros(self, shape: int | Sequence[int]) -> Array:
+        return np.zeros(shape)
+
+    def function(self, name: str) -> Callable[..., Any]:
+        return _FUNCTIONS[name]
+
+    def finite(self, values: Any) -> Array:
+        return np.isfinite(values)
+
+    def log2(self, values: Any) -> Array:
+        return np.log2(np.abs(values))
+
+    def matmul(self, left: Array, right: Array) -> Array:
+        return left @ right
+
+    def prepare(self, matrix: Array) -> Linear:
+        return np.ascontiguousarray(matrix).__matmul__
+
+    def factor(self, matrix: Array) -> Linear:
+        # Pivoting is blind to the scale of columns but not to that of rows.
+        rows = np.abs(matrix).max(axis=1)
+        if not rows.all():
+            raise ZeroDivisionError("singular matrix")
+        lu, pivots, info = lapack.dgetrf(matrix / rows[:, None], overwrite_a=True)
+        if info:
+            raise ZeroDivisionError("singular matrix")
+        return lambda right: lapack.dgetrs(lu, pivots, (right.T / rows).T)[0]
+
+    def export(self, value: Any) -> float:
+        return float(value)
+
+    def export_array(self, values: Array) -> Array:
+        return np.array(values, dtype=float)
+
+    def export_matrix(self, values: Array) -> Array:
+        return self.export_array(values)
+
+
+DOUBLE = Double()

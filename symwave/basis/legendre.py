@@ -1,0 +1,63 @@
+"""Legendre polynomials on [0, 1]. Matrices act on columns of coefficients of the plain P_n(2x - 1)."""
+
+from functools import lru_cache
+from math import comb, perm
+
+import numpy as np
+
+from symwave.arithmetic.backend import Array, Backend
+from symwave.arithmetic.rules import gauss
+
+
+def polynomials(modes: int, points: Array) -> Array:
+    """P_n at points of [0, 1], one row for each n."""
+    z = 2 * points - 1
+    rows = [z * 0 + 1, z]
+    for n in range(1, modes - 1):
+        rows.append((z * rows[n] * (2 * n + 1) - rows[n - 1] * n) / (n + 1))
+    return np.array(rows[:modes], dtype=points.dtype).reshape(modes, *points.shape)
+
+
+@lru_cache(maxsize=256)
+def synthesis(count: int, backend: Backend) -> Array:
+    """From `count` coefficients to values at `count` Gauss points. Leading columns serve fewer modes."""
+    with backend.finer(16 + count.bit_length()).working() as fine:
+        half = backend.array(polynomials(count, gauss(count, fine)[0][: (count + 1) // 2]).T)
+    with backend.working():
+        return np.concatenate([half, half[: count // 2][::-1] * (-1) ** np.arange(count)])
+
+
+@lru_cache(maxsize=256)
+def analysis(count: int, backend: Backend) -> Array:
+    """The inverse of `synthesis`. Leading rows give fewer modes."""
+    with backend.working():
+        return synthesis(count, backend).T * gauss(count, backend)[1] * (2 * np.arange(count) + 1)[:, None]
+
+
+@lru_cache(maxsize=256)
+def derivative(modes: int, order: int) -> Array:
+    """The derivative of this order, in exact integers."""
+    matrix = np.zeros((modes, modes), dtype=object)
+    for n in range(order, modes):
+        for m in range(n - order, -1, -2):
+            s, d = (n + m + order) // 2, (n - m - order) // 2
+            odd = int(np.prod(np.arange(2 * s - 1, 2 * (s - order) + 1, -2).astype(object)))
+            matrix[m, n] = 2**order * (2 * m + 1) * comb(d + order - 1, d) * odd if order else int(m == n)
+    return matrix
+
+
+@lru_cache(maxsize=256)
+def antiderivative(modes: int, backend: Backend) -> Array:
+    """The integral from 0, cut to the same number of modes."""
+    matrix = backend.zeros((modes, modes))
+    n = np.arange(modes)
+    with backend.working():
+        step = 1 / backend.array(4 * n + 2)
+        matrix[n[1:], n[:-1]], matrix[n[:-1], n[1:]], matrix[0, 0] = step[:-1], -step[1:], step[0]
+    return matrix
+
+
+@lru_cache(maxsize=256)
+def end_derivatives(modes: int) -> Array:
+    """[n, k]: the kth derivative of P_n at 1, in exact integers. At 0 it has the sign (-1)^(n + k)."""
+    return np.array([[comb(n + k, k) * perm(n, k) for k in range(modes)] for n in range(modes)], dtype=object)
