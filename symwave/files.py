@@ -44,7 +44,9 @@ def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
         else:
             _replace(Path(os.path.realpath(file)), data)
     except (OSError, ValueError) as error:
-        raise InputError(f"Cannot write {file}: {_cause(error)}. Choose a file in a folder you can write to.") from error
+        raise InputError(
+            f"Cannot write {file}: {_cause(error)}. Choose a file in a folder you can write to."
+        ) from error
 
 
 def _replace(file: Path, data: bytes) -> None:

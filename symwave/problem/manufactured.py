@@ -1,0 +1,42 @@
+"""The source "auto": the one that makes a given function the solution."""
+
+from collections.abc import Mapping
+
+import sympy
+
+from symwave import limits
+from symwave.errors import InputError
+from symwave.formula.algebra import differentiate, extent, substitute
+from symwave.formula.constants import NOT_FINITE
+from symwave.formula.nodes import UNKNOWN, Operation
+from symwave.formula.powers import closed_form
+
+
+def placeholder(name: str, axes: tuple[sympy.Symbol, ...]) -> sympy.Expr:
+    """What stands for the source until it is derived. As an open function, no operator takes it for a constant."""
+    return sympy.Function(name)(*axes)
+
+
+def derive(
+    source: sympy.Expr, residual: sympy.Expr, exact: sympy.Expr | None, starts: Mapping[sympy.Symbol, sympy.Expr]
+) -> sympy.Expr:
+    """The value of the placeholder `source` for which u = `exact` makes `residual` zero."""
+    name = f'define.{source.func.__name__} = "auto"'
+    if exact is None:
+        raise InputError(f"{name} derives the source from the exact solution, and there is none. Give `exact`.")
+    if not residual.has(source):
+        raise InputError(f"{name} does not occur in the equation. Add it there, as in '... + {source.func.__name__}'.")
+    unknown = sympy.Dummy()
+    residual = substitute(residual, {source: unknown})
+    factor = differentiate(residual, unknown)
+    if factor.has(unknown) or any(node.has(unknown) for node in residual.atoms(Operation, sympy.Heaviside, sympy.sign)):
+        raise InputError(
+            f"{name} must be a plain term of the equation. Take it out of operators, powers and functions."
+        )
+    known = {unknown: 0, UNKNOWN: exact}
+    rest, factor = (closed_form(substitute(part, known), starts) for part in (residual, factor))
+    value = -rest / factor
+    if value.has(sympy.I, *NOT_FINITE):
+        raise InputError(f"{name} has no finite real value for this exact solution. Check `exact` and the equation.")
+    limits.check(f"{name}: the size of the source", extent(value, {})[0], limits.FORMULA_SIZE)
+    return value
