@@ -1,0 +1,1 @@
+"""Studies of a problem: the paper, checks, round-off, convergence and bounds."""

@@ -1,0 +1,157 @@
+"""What an error is made of: the basis, the order quadrature and the arithmetic."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+from symwave.errors import NotIntegrableError
+from symwave.formula.nodes import DistributedOf
+from symwave.problem.problem import Problem
+from symwave.solver.canvas import exponent
+from symwave.solver.estimate import reference
+from symwave.solver.norms import Gauge
+from symwave.solver.solution import Solution
+from symwave.solver.solve import condition_number, solve
+from symwave.studies.convergence import require_problem
+from symwave.studies.plots import plot_budget
+from symwave.studies.table import Table, Tabulated, figure, in_full
+
+_EXTRA_DIGITS = 20
+_MOST_NODES = 24  # where the search for the point at which round-off takes over gives up
+_CAUSES = {
+    "truncation": "the basis: modes and cells",
+    "quadrature": "the order integral: nodes",
+    "roundoff": "the arithmetic: digits",
+    "total": "all three together",
+}
+
+
+class Step(NamedTuple):
+    """The quadrature error and the round-off at one number of nodes."""
+
+    nodes: int
+    quadrature: Any
+    roundoff: Any
+
+
+@dataclass(frozen=True, repr=False)
+class Roundoff(Tabulated):
+    """An error and its three causes, each the largest over the domain.
+
+    In float64 with `nodes` set, `by_nodes` follows two of the causes as the nodes grow, and `takeover` is the
+    first count there at which round-off is the larger.
+    """
+
+    title: str
+    total: Any
+    truncation: Any
+    quadrature: Any
+    roundoff: Any
+    condition: float
+    digits_lost: float
+    by_nodes: tuple[Step, ...]
+    takeover: int | None
+    notes: tuple[str, ...]
+
+    def plot(self, path: Any = None) -> Any:
+        """A matplotlib figure of the three causes, written to `path` if one is given."""
+        return plot_budget(self.title, {name: getattr(self, name) for name in _CAUSES}, self.by_nodes, path)
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(repr, self._tables()))
+
+    def _repr_html_(self) -> str:
+        return "".join(table._repr_html_() for table in self._tables())
+
+    def _tables(self) -> list[Table]:
+        rows = [(name, figure(getattr(self, name)), cause) for name, cause in _CAUSES.items()]
+        lost = f"The condition number is {figure(self.condition, 2)}; round-off costs {self.digits_lost:.1f} digits."
+        tables = [Table(("part", "largest error", "cause"), rows, self.title, (*self.notes, lost))]
+        if self.by_nodes:
+            steps = [(str(step.nodes), figure(step.quadrature), figure(step.roundoff)) for step in self.by_nodes]
+            verdict = f"Round-off has taken over by {self.takeover} nodes."
+            if self.takeover is None:
+                verdict = "The quadrature error is the larger throughout."
+            tables.append(Table(Step._fields, steps, notes=(verdict,)))
+        return tables
+
+    def _data(self) -> dict[str, Any]:
+        numbers = {name: in_full(getattr(self, name)) for name in (*_CAUSES, "condition", "digits_lost")}
+        steps = [dict(zip(Step._fields, (str(step.nodes), *map(in_full, step[1:])))) for step in self.by_nodes]
+        takeover = self.takeover and str(self.takeover)
+        return {"title": self.title, **numbers, "by_nodes": steps, "takeover": takeover, "notes": self.notes}
+
+
+def roundoff(
+    problem: Problem,
+    *,
+    modes: Any = None,
+    level: Any = None,
+    nodes: Any = None,
+    digits: int | None = None,
+    tol: Any = None,
+    basis: Any = None,
+    guess: Any = None,
+) -> Roundoff:
+    """Split the error of `solve` with these options into truncation, order quadrature and round-off.
+
+    The causes go one at a time: 20 more digits remove the round-off, a converged order integral then removes the
+    quadrature error, and what is left beside the exact solution (or a far better one) is truncation.
+
+    >>> import symwave as sw
+    >>> parts = sw.roundoff(sw.example("paper-1"), modes=4, nodes=9, digits=40)
+    >>> f"{float(parts.quadrature):.1e}", bool(parts.truncation + parts.roundoff < 1e-36)
+    ('1.5e-15', True)
+    """
+    require_problem(problem)
+    solution = solve(problem, modes=modes, level=level, nodes=nodes, digits=digits, tol=tol, basis=basis, guess=guess)
+    backend = solution._expansion.backend
+    counts = solution._settings.nodes
+    fixed = {axis: count for axis, count in counts.items() if count} if problem._residual.has(DistributedOf) else {}
+    again = partial(solve, problem, basis=solution.bases, guess=solution._settings.guess)
+    finely = partial(again, digits=(solution.digits or 16) + _EXTRA_DIGITS)
+
+    precise = finely(nodes=fixed or "auto")
+    converged, notes = _without_quadrature(finely, fixed) if fixed else (precise, [])
+    gauge = Gauge(precise._expansion, backend)
+    if problem.exact is None:
+        truth = gauge.sample(reference(converged))
+        notes.append("There is no exact solution, so truncation and total are measured against a richer basis.")
+    else:
+        truth = gauge.exact(problem)
+    computed, unrounded, integrated = (gauge.sample(one._expansion) for one in (solution, precise, converged))
+    total, noise = gauge.distance(computed, truth), gauge.distance(computed, unrounded)
+    if exponent(total) > exponent(solution.error_estimate) + 2:
+        notes.append("The total is far above the error estimate: run `check` to see if `exact` solves this problem.")
+
+    steps: list[Step] = []
+    if fixed and solution.digits is None:
+        for count in range(2 - max(fixed.values()) % 2, _MOST_NODES + 1, 2):
+            coarse, fine = (gauge.sample(solver(nodes=count)._expansion) for solver in (again, finely))
+            steps.append(Step(count, gauge.distance(fine, integrated), gauge.distance(coarse, fine)))
+            if sum(step.roundoff >= step.quadrature for step in steps) == 2:
+                break
+
+    lost = exponent(noise) - exponent(gauge.distance(unrounded, 0)) - exponent(backend.eps)
+    return Roundoff(
+        title=problem.title or "",
+        total=total,
+        truncation=gauge.distance(integrated, truth),
+        quadrature=gauge.distance(unrounded, integrated),
+        roundoff=noise,
+        condition=condition_number(solution),
+        digits_lost=lost if lost > 0 else 0.0,
+        by_nodes=tuple(steps),
+        takeover=next((step.nodes for step in steps if step.roundoff >= step.quadrature), None),
+        notes=tuple(notes),
+    )
+
+
+def _without_quadrature(finely: Callable[..., Solution], fixed: dict[str, int]) -> tuple[Solution, list[str]]:
+    """The solution with its order integrals converged, and a note if they have no limit."""
+    try:
+        return finely(nodes="auto"), []
+    except NotIntegrableError:
+        many = 4 * max(fixed.values()) + _EXTRA_DIGITS
+        return finely(nodes=many), [f"A weight is not integrable, so quadrature is measured against {many} nodes."]
