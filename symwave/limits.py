@@ -18,7 +18,11 @@ MEMORY = 4 * 2**30  # bytes, as estimated before a matrix is built or a system s
 FILE_SIZE = 2**20  # bytes of a problem file
 FORMULA_LENGTH = 100_000  # characters
 FORMULA_SIZE = 50_000  # numbers, names and operations, with definitions put in and derivatives carried out
-NESTING = 50  # brackets, powers, functions and definitions inside one another
+NESTING = 50  # brackets and definitions inside one another
+# sympy's time to reason about these grows exponentially.
+COMPOSITION = 12  # functions and roots inside one another
+CONSTANT_COMPOSITION = 6  # the same, in an irrational constant
+CONSTANT_NESTING = 24  # operations inside one another in an irrational constant
 DEFINITIONS = 1000
 EXPONENT = 10_000  # of a power of a variable
 MAGNITUDE = 20_000  # decimal digits of a constant, before or after the point

@@ -9,9 +9,12 @@ from typing import Any
 
 import gmpy2
 import sympy
+from sympy.functions.elementary.hyperbolic import HyperbolicFunction
+from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
 from symwave import limits
 from symwave.arithmetic.backend import LOCK
+from symwave.formula.extent import extent
 from symwave.formula.nodes import Diff, DistributedOf, Operation
 
 BESSEL = (sympy.besselj, sympy.bessely, sympy.besseli, sympy.besselk)
@@ -101,7 +104,14 @@ def _stays(function: Any, arguments: tuple[Any, ...]) -> bool:
         return not arguments[0].is_number
     if function in BESSEL or function is sympy.polygamma:
         return bool(arguments[1] != 0)
+    if issubclass(function, (TrigonometricFunction, HyperbolicFunction)) and _is_composite(arguments[0]):
+        return True
     return function is sympy.gamma and bool(arguments[0].is_Rational and abs(arguments[0]) > _FACTORIALS)
+
+
+def _is_composite(argument: sympy.Expr) -> bool:
+    """sympy learns nothing about a function of a variable by splitting it into real and imaginary parts, slowly."""
+    return not argument.is_number and extent(argument, {}).composition > 0
 
 
 def _exp(argument: sympy.Expr) -> sympy.Expr:
@@ -114,7 +124,7 @@ def _exp(argument: sympy.Expr) -> sympy.Expr:
         else:
             rest.append(term)
     remainder = sympy.Add(*rest)
-    return sympy.Mul(*powers, sympy.exp(remainder, evaluate=not remainder.has(sympy.log)))
+    return sympy.Mul(*powers, sympy.exp(remainder, evaluate=not (remainder.has(sympy.log) or _is_composite(remainder))))
 
 
 def substitute(expr: sympy.Expr, mapping: Mapping[Any, Any]) -> sympy.Expr:
@@ -134,24 +144,16 @@ def substitute(expr: sympy.Expr, mapping: Mapping[Any, Any]) -> sympy.Expr:
         return visit(expr)
 
 
-def extent(expr: sympy.Basic, known: dict[sympy.Basic, tuple[int, int]]) -> tuple[int, int]:
-    """The size and the depth of `expr` written out in full; `known` remembers those of its shared parts."""
-    if not expr.args:
-        return 1, 0
-    if expr not in known:
-        sizes, depths = zip(*(extent(argument, known) for argument in expr.args), strict=True)
-        known[expr] = 1 + sum(sizes), 1 + max(depths)
-    return known[expr]
-
-
 def differentiate(expr: sympy.Expr, symbol: sympy.Symbol, n: int = 1) -> sympy.Expr:
     """The n-th partial derivative, with a DiracDelta where `expr` jumps. Every other symbol, u too, is held fixed."""
     with LOCK:
+        total = 0
         for _ in range(n):
             expr = _slope(expr, symbol, {}) + _impulses(expr, symbol)
-            size, depth = extent(expr, {})
-            limits.check("The size of a derivative, written out,", size, limits.FORMULA_SIZE)
-            limits.check("The nesting of a derivative, written out,", depth, 2 * limits.NESTING)
+            size, depth, _ = extent(expr, {})
+            total += size
+            limits.check("the size of the derivatives, written out,", total, limits.FORMULA_SIZE)
+            limits.check("the nesting of a derivative, written out,", depth, 2 * limits.NESTING)
     return expr
 
 
@@ -165,7 +167,7 @@ def _slope(expr: sympy.Expr, symbol: sympy.Symbol, known: dict[sympy.Expr, sympy
         return _operation_slope(expr, symbol)
     slopes = [(i, slope) for i, part in enumerate(expr.args) if (slope := _slope(part, symbol, known)) != 0]
     if expr.is_Mul:
-        limits.check("The size of a derivative, written out,", len(slopes) * len(expr.args), limits.FORMULA_SIZE)
+        limits.check("the size of a derivative, written out,", len(slopes) * len(expr.args), limits.FORMULA_SIZE)
     partials = [_partial(expr, i) for i, _ in slopes]
     if None in partials:
         return Diff(expr, symbol, 1)
@@ -207,19 +209,20 @@ def _partial(expr: sympy.Expr, index: int) -> sympy.Expr | None:
 
 def _impulses(expr: sympy.Expr, symbol: sympy.Symbol) -> sympy.Expr:
     """The sum of jump * DiracDelta over the places where `expr` does jump."""
-    places: dict[sympy.Expr, dict[sympy.Expr, tuple[int, int]]] = {}
+    places: dict[sympy.Expr, dict[sympy.Expr, tuple[int, ...]]] = {}
     walk = sympy.preorder_traversal(expr)
     for node in walk if expr.has(sympy.Heaviside, sympy.sign) else ():
         if isinstance(node, Operation):
             walk.skip()
         elif isinstance(node, sympy.Heaviside | sympy.sign) and node.has(symbol):
-            edge, sides = node.args[0], (0 if isinstance(node, sympy.Heaviside) else -1, 1)
+            edge = node.args[0]
+            sides: tuple[int, ...] = (0 if isinstance(node, sympy.Heaviside) else -1, 1)
             rate = _slope(edge, symbol, {})
             if rate.is_number and rate != 0 and not edge.has(sympy.Heaviside, sympy.sign):
                 # step(1 - t) and step(2*t - 2) switch at one place, and their jumps may cancel.
                 edge, sides = symbol + substitute(edge, {symbol: 0}) / rate, sides[:: 1 if rate.is_positive else -1]
             places.setdefault(edge, {})[node] = sides
-    limits.check("The number of steps under a derivative", len(places), limits.TERMS // 10)
+    limits.check("the number of steps under a derivative", len(places), limits.TERMS // 10)
     impulses = []
     for edge, switches in places.items():
         before, after = (substitute(expr, {node: sides[i] for node, sides in switches.items()}) for i in (0, 1))

@@ -7,8 +7,9 @@ import sympy
 from symwave import limits
 from symwave.errors import InputError
 from symwave.formula import calls, vocabulary
-from symwave.formula.algebra import EXACT_BITS, bits, extent, power
+from symwave.formula.algebra import EXACT_BITS, bits, power
 from symwave.formula.constants import COMPLEX, NOT_FINITE, TOO_LARGE, UNDEFINED, compare, estimate
+from symwave.formula.extent import extent
 from symwave.formula.literals import plain_number
 from symwave.formula.nodes import UNKNOWN
 from symwave.formula.scope import Scope
@@ -16,6 +17,7 @@ from symwave.formula.syntax import Node, comma_hint, parse
 from symwave.formula.tokens import PlacedError, Source
 
 Face = tuple[sympy.Symbol, sympy.Expr]
+_SIZE = "the size of the formula, with its definitions put in,"
 
 
 class Builder:
@@ -48,10 +50,13 @@ class Builder:
         return comma_hint(self.source.text[node.start : node.end])
 
     def checked(self, expr: sympy.Expr) -> sympy.Expr:
-        size, depth = extent(expr, self.scope.extents)
-        limits.check("the size of the formula, with its definitions put in,", size, limits.FORMULA_SIZE)
+        size, depth, composition = extent(expr, self.scope.extents)
+        limits.check(_SIZE, size, limits.FORMULA_SIZE)
         limits.check("the nesting of the formula, with its definitions put in,", depth, 2 * limits.NESTING)
+        limits.check("the nesting of functions and roots", composition, limits.COMPOSITION)
         if expr.is_number:
+            limits.check("the nesting of functions and roots in a constant", composition, limits.CONSTANT_COMPOSITION)
+            limits.check("the nesting of an irrational constant", depth, limits.CONSTANT_NESTING)
             estimate(expr)
             return expr
         for term in sympy.Add.make_args(expr):
@@ -62,23 +67,36 @@ class Builder:
                     limits.check("the size of an exponent", abs(estimate(factor.exp)), limits.EXPONENT)
         return expr
 
+    def _parts(self, node: Node) -> list[sympy.Expr]:
+        """The terms or factors of a node. Too much is refused before the rest is built."""
+        parts, size = [], 0
+        for part in node.parts:
+            parts.append(self.build(part))
+            size += extent(parts[-1], self.scope.extents).size
+            limits.check(_SIZE, size, limits.FORMULA_SIZE)
+        return parts
+
     def _number(self, node: Node) -> sympy.Expr:
-        return plain_number(node.text, "this number")
+        return plain_number(node.text, "the formula")
 
     def _negative(self, node: Node) -> sympy.Expr:
         return -self.build(node.parts[0])
 
     def _sum(self, node: Node) -> sympy.Expr:
-        terms = [self.build(part) for part in node.parts]
+        terms = self._parts(node)
         denominators = {term.as_coeff_Mul()[0].q for part in terms for term in sympy.Add.make_args(part)}
         if sum(denominator.bit_length() for denominator in denominators) > 10 * EXACT_BITS:
             raise InputError(TOO_LARGE)
         return sympy.Add(*terms)
 
     def _product(self, node: Node) -> sympy.Expr:
-        factors = [self.build(part) for part in node.parts]
+        factors = self._parts(node)
         if sum(bits(factor.as_coeff_Mul()[0]) for factor in factors) > 10 * EXACT_BITS:
             raise InputError(TOO_LARGE)
+        # sympy gathers roots of numbers under one sign, and then factors the product.
+        roots = {f for part in factors for f in sympy.Mul.make_args(part) if f.is_Pow and f.base.is_Rational}
+        digits = sum(bits(root.base) * root.exp.q for root in roots if root.exp.is_Rational) // 3
+        limits.check("the number of digits under the roots of one product", digits, limits.TERMS)
         return sympy.Mul(*factors)
 
     def _reciprocal(self, node: Node) -> sympy.Expr:
@@ -113,7 +131,7 @@ class Builder:
             return value
         if self.scope.open or len(self.scope.axes) != 1 or name in self.scope.axes:
             raise InputError("a prime is ambiguous here: it needs a problem with one axis. Write diff(u, x) or u_x.")
-        return calls.derivative(value, *self.scope.axes.values(), primes)
+        return calls.derivative(value, next(iter(self.scope.axes.values())), primes)
 
     def _lookup(self, name: str, called: bool) -> sympy.Expr:
         scope = self.scope
@@ -150,7 +168,7 @@ class Builder:
         uses = scope.uses.get(name, set()) | {name}
         for order in uses.intersection(self.bound):
             raise InputError(
-                f"'{name}' uses '{order}', which is ambiguous: it is both defined and the order here. Rename one of them."
+                f"'{name}' uses '{order}', which is ambiguous: it is both defined and the order here. Rename one."
             )
         self.uses |= uses
         return scope.definitions[name]
@@ -188,9 +206,9 @@ class Builder:
         needed = set(self.scope.axes.values()) if unknown else value.free_symbols
         if UNKNOWN in needed and UNKNOWN not in given:
             needed = set(self.scope.axes.values())
-        if all(part.is_Symbol for part in given) and len(set(given)) == len(given) and needed <= set(given):
-            if needed or unknown or len(given) > 1:
-                return
+        restated = all(part.is_Symbol for part in given) and len(set(given)) == len(given) and needed <= set(given)
+        if restated and (needed or unknown or len(given) > 1):
+            return
         if unknown and any(not part.is_Symbol and part.free_symbols for part in given):
             cause = "delays and shifted arguments are not supported"
         elif unknown and any(part.is_number for part in given):

@@ -81,6 +81,8 @@ def _function(builder: Builder, word: str, node: Node) -> sympy.Expr:
             )
     if word == "polygamma":
         limits.whole("the order of polygamma", values["order"], 0, limits.ORDER)
+    if word == "polygamma" and values["z"].is_number:
+        limits.check("the size of a negative argument of polygamma", -estimate(values["z"]), limits.TERMS)
     if word in ("step", "sign", "dirac") and values["z"].is_number:
         values["z"] = sympy.Integer(compare(values["z"], 0))
     return function(*values.values())

@@ -27,7 +27,7 @@ def estimate(constant: sympy.Expr) -> sympy.Expr:
         raise InputError(UNDEFINED)
     try:
         with LOCK:
-            value = constant.evalf(20)
+            value = constant.evalf(20, maxn=400)
     except (ArithmeticError, ValueError, NoConvergence):
         raise InputError(UNDEFINED) from None
     if value.has(sympy.I) or constant.has(sympy.I):

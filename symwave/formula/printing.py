@@ -9,7 +9,7 @@ from sympy.printing.str import StrPrinter
 from symwave import limits
 from symwave.arithmetic.backend import LOCK
 from symwave.errors import InputError
-from symwave.formula.algebra import extent
+from symwave.formula.extent import extent
 from symwave.formula.literals import plain_number
 from symwave.formula.nodes import CaputoOf
 from symwave.formula.tokens import is_name
@@ -31,7 +31,7 @@ _CONSTANTS = {
 def to_text(expr: sympy.Basic, name: str = "The formula") -> str:
     """`expr` as text. `name` is what an error calls it."""
     try:
-        limits.check(f"{name}: its size", extent(expr, {})[0], 10 * limits.FORMULA_SIZE)
+        limits.check(f"{name}: its size", extent(expr, {}).size, 10 * limits.FORMULA_SIZE)
         with LOCK:
             return str(_Printer(name).doprint(expr)).replace("**", "^")
     except RecursionError:

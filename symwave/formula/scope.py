@@ -9,6 +9,7 @@ import sympy
 from symwave import limits
 from symwave.errors import InputError, nearest
 from symwave.formula import vocabulary
+from symwave.formula.extent import Extent
 from symwave.formula.nodes import UNKNOWN
 from symwave.formula.tokens import Source, Token, spelled
 
@@ -33,7 +34,7 @@ class Scope:
         self.functions = dict(functions or {})  # those that a user left undefined in sympy
         self.orders: set[str] = set()  # every variable of an order integral so far; definitions may use them
         self.uses: dict[str, set[str]] = {}  # the definitions behind each one, itself included
-        self.extents: dict[sympy.Basic, tuple[int, int]] = {}
+        self.extents: dict[sympy.Basic, Extent] = {}
         self._pending: list[str] = []
 
     def is_call(self, name: str, inside: list[Token], everything: list[Token]) -> bool:
@@ -59,10 +60,11 @@ class Scope:
         """The axes in a name such as u_xt, or None if it is no such name."""
         if not name.startswith("u_") or name in self.axes:
             return None
-        rest, found = name[2:], []
+        rest = name[2:]
+        found: list[sympy.Symbol] = []
         while rest and len(found) <= limits.ORDER:
             axis = max((axis for axis in self.axes if rest.startswith(axis)), key=len, default=None)
-            if axis is None and not (self.open and rest[0].isalpha()):
+            if axis is None and not (self.open and rest[0].isalpha() and rest[0] != UNKNOWN.name):
                 return None
             found.append(self.axes[axis] if axis else sympy.Symbol(rest[0]))
             rest = rest[len(axis or rest[0]) :].lstrip("_")

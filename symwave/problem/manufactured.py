@@ -6,8 +6,9 @@ import sympy
 
 from symwave import limits
 from symwave.errors import InputError
-from symwave.formula.algebra import differentiate, extent, substitute
+from symwave.formula.algebra import differentiate, substitute
 from symwave.formula.constants import NOT_FINITE
+from symwave.formula.extent import extent
 from symwave.formula.nodes import UNKNOWN, Operation
 from symwave.formula.powers import closed_form
 
@@ -38,5 +39,5 @@ def derive(
     value = -rest / factor
     if value.has(sympy.I, *NOT_FINITE):
         raise InputError(f"{name} has no finite real value for this exact solution. Check `exact` and the equation.")
-    limits.check(f"{name}: the size of the source", extent(value, {})[0], limits.FORMULA_SIZE)
+    limits.check(f"{name}: the size of the source", extent(value, {}).size, limits.FORMULA_SIZE)
     return value

@@ -12,7 +12,7 @@ from symwave import limits
 from symwave.arithmetic.backend import LOCK
 from symwave.errors import InputError, nearest
 from symwave.formula.algebra import substitute
-from symwave.formula.constants import compare
+from symwave.formula.constants import NOT_FINITE, compare
 from symwave.formula.nodes import UNKNOWN, DistributedOf, Operation, holds_unknown
 from symwave.formula.parse import as_text, read_sides
 from symwave.formula.powers import closed_form
@@ -157,6 +157,10 @@ class Problem:
     def _finished(self, expr: sympy.Expr, name: str) -> sympy.Expr:
         """`expr` with operators on known powers carried out, and with no impulse but in a weight."""
         expr = closed_form(expr, self._starts)
+        if expr.has(sympy.I, *NOT_FINITE):
+            raise InputError(
+                f"{name}: an operator is applied to a function that is not real and finite. Check the signs."
+            )
         if not expr.has(sympy.DiracDelta):
             return expr
         weights = {node: sympy.Function("distributed")(node.operand) for node in expr.atoms(DistributedOf)}
