@@ -35,18 +35,6 @@ def analysis(count: int, backend: Backend) -> Array:
 
 
 @lru_cache(maxsize=256)
-def derivative(modes: int, order: int) -> Array:
-    """The derivative of this order, in exact integers."""
-    matrix = np.zeros((modes, modes), dtype=object)
-    for n in range(order, modes):
-        for m in range(n - order, -1, -2):
-            s, d = (n + m + order) // 2, (n - m - order) // 2
-            odd = int(np.prod(np.arange(2 * s - 1, 2 * (s - order) + 1, -2).astype(object)))
-            matrix[m, n] = 2**order * (2 * m + 1) * comb(d + order - 1, d) * odd if order else int(m == n)
-    return matrix
-
-
-@lru_cache(maxsize=256)
 def antiderivative(modes: int, backend: Backend) -> Array:
     """The integral from 0, cut to the same number of modes."""
     matrix = backend.zeros((modes, modes))

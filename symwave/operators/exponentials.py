@@ -1,0 +1,128 @@
+"""A kernel as a sum of exponentials, and the Legendre moments of those exponentials.
+
+The rates are 2^(j/q) for all integers j. That is the trapezoidal rule in log(rate) for
+t^(order - 1)/Gamma(order) = sin(pi order)/pi * integral of rate^(-order) exp(-rate t).
+Tables are built in chunks of octaves, and cells whose widths differ by a power of two share them.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+import sympy
+
+from symwave.arithmetic.backend import Array, Backend, Linear
+from symwave.formula.numeric import constant, log2
+from symwave.operators.kernel import Kernel
+
+_CHUNK = 32
+
+
+def per_octave(backend: Backend) -> int:
+    return math.ceil((backend.bits * math.log(2) + 5) * math.log(2) / math.pi**2)
+
+
+def weights(kernel: Kernel, low: int, high: int, backend: Backend) -> Array:
+    """The weight of rate 0, then those of the rates from 2^low to just under 2^high.
+
+    Slower rates are lumped into rate 0. Faster ones, whose effect falls like rate^-2, are lumped into the last.
+    """
+    q = per_octave(backend)
+    table = _octaves(lambda chunk: _weights(kernel, chunk, backend), low, high)
+    return np.concatenate([table[0, q : q + 1], table[:, :q].ravel()[:-1], table[-1, q + 1 :]])
+
+
+def moments(width: sympy.Expr, low: int, high: int, modes: int, backend: Backend) -> "Moments":
+    shift = math.floor(log2(width) + 1e-9)
+    capacity = 16 * math.ceil(modes / 16)
+    return _window(width / sympy.Integer(2) ** shift, low + shift, high + shift, capacity, backend)
+
+
+class Moments:
+    """The means over a cell of exp(-rate (right end - t)) P_n(t), for rate 0 and a window of rates."""
+
+    def __init__(self, table: Array, backend: Backend) -> None:
+        self.decay, self._table, self._backend = table[:, :1], table[:, 1:], backend
+        self._prepared: dict[bool, Linear] = {}
+
+    def _apply(self, transposed: bool, values: Array) -> Array:
+        if transposed not in self._prepared:
+            self._prepared[transposed] = self._backend.prepare(self._table.T if transposed else self._table)
+        return self._prepared[transposed](values)
+
+    def absorb(self, coefficients: Array) -> Array:
+        """The mean of each exponential times the polynomial."""
+        padded = self._backend.zeros((self._table.shape[1], coefficients.shape[1]))
+        padded[: len(coefficients)] = coefficients
+        return self._apply(False, padded)
+
+    def emit(self, amplitudes: Array, modes: int) -> Array:
+        """The coefficients of the sum of amplitude * exp(-rate (t - left end))."""
+        n = np.arange(modes)
+        return self._apply(True, amplitudes)[:modes] * ((2 * n + 1) * (-1) ** n)[:, None]
+
+
+def _octaves(chunk: Callable[[int], Array], low: int, high: int) -> Array:
+    first = low // _CHUNK
+    table = np.concatenate([chunk(number) for number in range(first, (high - 1) // _CHUNK + 1)])
+    return table[low - first * _CHUNK : high - first * _CHUNK]
+
+
+@lru_cache(maxsize=512)
+def _weights(kernel: Kernel, chunk: int, backend: Backend) -> Array:
+    """For each octave: its q weights, the sum of all before it, and its last with all later ones lumped in."""
+    q, first = per_octave(backend), chunk * _CHUNK
+    rule = kernel.rule(backend, max(abs(first), abs(first + _CHUNK)) * math.log(2))
+    with rule.backend.working() as fine:
+        pi, exp, expm1 = fine.function("pi")(), fine.function("exp"), fine.function("expm1")
+        step = fine.function("log")(fine.number(2)) / q
+        slope = (1 - rule.orders) * step
+        factor = fine.function("sin")(pi * (1 - rule.orders)) * step / pi
+        plain = slope == 0  # the plain integral is all in rate 0
+        start = rule.weights * exp(slope * (first * q))
+        starts = np.multiply.accumulate([start, *[exp(slope * q)] * (_CHUNK - 1)])
+        within = np.multiply.accumulate([factor, *[exp(slope)] * (q - 1)])
+        before = np.where(plain, fine.number(1), factor / expm1(slope))
+        last = within[-1] / -expm1(-(1 + rule.orders) * step)
+        return backend.array(fine.matmul(starts, np.array([*within, before, last]).T))
+
+
+@lru_cache(maxsize=32)
+def _window(width: sympy.Expr, low: int, high: int, modes: int, backend: Backend) -> Moments:
+    table = _octaves(lambda chunk: _moments(width, chunk, modes, backend), low, high).reshape(-1, modes + 1)
+    constant_rate = backend.zeros((1, modes + 1))
+    constant_rate[0, :2] = backend.number(1)
+    return Moments(np.concatenate([constant_rate, table]), backend)
+
+
+@lru_cache(maxsize=256)
+def _moments(width: sympy.Expr, chunk: int, modes: int, backend: Backend) -> Array:
+    """exp(-z) and the means of exp(-z (1 - x)) P_n(x), which are scaled spherical Bessel functions."""
+    q = per_octave(backend)
+    with backend.finer(16).working() as fine:
+        steps = backend.array(fine.number(2) ** (fine.array(np.arange(q)) / q) * constant(width, fine))
+    z = np.multiply.outer(backend.number(2) ** np.arange(chunk * _CHUNK, (chunk + 1) * _CHUNK).astype(steps.dtype), steps)
+    z = z.ravel()
+    table = backend.zeros((modes + 1, len(z)))
+    table[0], table[1] = backend.function("exp")(-z), -backend.function("expm1")(-z) / z
+    sizes, inverse = backend.log2(z), 2 / z
+    # The recurrence is stable upward only where z is above modes^2; below, its ratios are taken downward.
+    split = int(np.searchsorted(sizes, 2 * math.log2(modes)))
+    if split < len(z):
+        up, step = table[1:, split:], inverse[split:]
+        up[1] = (1 + table[0, split:]) * step / 2 - up[0] * step
+        for n in range(1, modes - 1):
+            up[n + 1] = up[n - 1] - (2 * n + 1) * step * up[n]
+    if split:
+        digits = (backend.bits + 8) * math.log(2)
+        beyond = digits / 2 / np.arcsinh(2 * modes * np.exp2(np.minimum(-sizes[:split], 500)))
+        starts = modes + 2 + np.minimum(beyond, np.sqrt(modes**2 + digits * np.exp2(sizes[:split])) + digits / 4)
+        ratio = backend.zeros(split)
+        for n in range(int(starts[-1]), 0, -1):
+            active = slice(int(np.searchsorted(starts, n)), split)
+            ratio[active] = 1 / ((2 * n + 1) * inverse[active] + ratio[active])
+            if n < modes:
+                table[n + 1, :split] = ratio
+        table[1:, :split] = np.multiply.accumulate(table[1:, :split])
+    return table.T.reshape(_CHUNK, q, modes + 1)
