@@ -87,7 +87,7 @@ class Backend(ABC):
         return matrix
 
     def largest(self, values: Array) -> Scalar:
-        return np.abs(values).max() if values.size else self.number(0)
+        return np.abs(np.ravel(values)).max() if np.size(values) else self.number(0)
 
     def magnitude(self, values: Array) -> float:
         """log2 of the largest entry."""

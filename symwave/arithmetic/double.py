@@ -13,7 +13,9 @@ from symwave.arithmetic.backend import Array, Backend, Linear
 from symwave.arithmetic.multiple import Multiple
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "expm1", "log", "sqrt")},
+    **{
+        name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "expm1", "log", "sqrt")
+    },
     **{name: getattr(np, "arc" + name[1:]) for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")},
     **{name: getattr(special, name) for name in ("gamma", "erf", "erfc")},
     "polygamma": lambda order, z: special.polygamma(int(order), z),

@@ -35,4 +35,6 @@ def settle(compute: Callable[[Backend], Any], backend: Backend) -> Array:
                 if shrunk >= 5:
                     return backend.zeros(values.shape)
             previous = values
-    raise ConvergenceError(f"A value did not settle even with {fine.digits} digits. Rewrite it so that it cancels less.")
+    raise ConvergenceError(
+        f"A value did not settle even with {fine.digits} digits. Rewrite it so that it cancels less."
+    )

@@ -149,7 +149,9 @@ def _agree(values: Array, truth: Array, bits: int, backend: Backend) -> bool:
     return bool((backend.log2(values - truth) <= np.maximum(sizes, typical) - bits)[defined].all())
 
 
-def _nudged(function: Integrand, grids: Sequence[Sequence[Panel]], points: list[Array], fine: Backend, name: str) -> Array:
+def _nudged(
+    function: Integrand, grids: Sequence[Sequence[Panel]], points: list[Array], fine: Backend, name: str
+) -> Array:
     """The values a hair's breadth away, for a grid that has hit a 0/0."""
     with fine.finer(3 * fine.bits).working() as finest:
         hair = finest.number(2) ** -fine.bits

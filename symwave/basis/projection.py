@@ -41,7 +41,9 @@ def integrate(integrand: Integrand, left: sympy.Expr, right: sympy.Expr, backend
     """The integral of a function that is smooth inside the interval. Its ends may be singular."""
     cell = Cell(left, right, 1)
     with _guarded(backend).working() as fine:
-        shares = (panel.moments(cell, values, 0, fine) for panel, values in resolve(integrand, left, right, 1, fine, name))
+        shares = (
+            panel.moments(cell, values, 0, fine) for panel, values in resolve(integrand, left, right, 1, fine, name)
+        )
         return backend.number(sum(shares)[0] * constant(cell.width, fine))  # type: ignore[index]
 
 
@@ -129,7 +131,9 @@ def _panels(
         return [(panel, sample(function, [[panel]], backend, name))]
     inner = (*jumps(expr, symbol, cell.left, cell.right), *spikes(expr, symbol, cell.left, cell.right))
     ends = (cell.left, *(ascending(inner) if inner else ()), cell.right)
-    return [found for left, right in pairwise(ends) for found in resolve(function, left, right, cell.modes, backend, name)]
+    return [
+        found for left, right in pairwise(ends) for found in resolve(function, left, right, cell.modes, backend, name)
+    ]
 
 
 def _lines(formula: Formula, axis: int, meshes: tuple[Cells, ...]) -> Integrand:

@@ -11,6 +11,7 @@ from symwave import limits
 from symwave.arithmetic.backend import LOCK, Scalar
 from symwave.arithmetic.double import DOUBLE
 from symwave.arithmetic.multiple import Multiple
+from symwave.formula.algebra import substitute
 from symwave.formula.numeric import Formula, constant
 
 _SCAN = 1 << 14
@@ -36,6 +37,17 @@ def jumps(expr: sympy.Expr, symbol: sympy.Symbol, low: sympy.Expr, high: sympy.E
                     points.update(_zeros(factor, symbol, low, high))
         limits.check("the number of jumps in a formula", len(points), limits.CELLS)
         return ascending(point for point in points if _sign(point - low) > 0 and _sign(high - point) > 0)
+
+
+def one_sided(expr: sympy.Expr, symbol: sympy.Symbol, point: sympy.Expr, side: int) -> sympy.Expr:
+    """The limit at a jump from the right (side 1) or the left (side -1)."""
+    near = {symbol: point + side * sympy.Rational(1, 2**500)}
+    signs = {
+        step: step.func(_sign(substitute(step.args[0], near)), *step.args[1:])
+        for step in expr.atoms(sympy.Heaviside, sympy.sign)
+        if step.free_symbols == {symbol}
+    }
+    return substitute(expr.xreplace(signs), {symbol: point})
 
 
 def ascending(points: Iterable[sympy.Expr]) -> tuple[sympy.Expr, ...]:
@@ -81,7 +93,8 @@ def _around_spikes(argument: Formula, low: sympy.Expr, high: sympy.Expr) -> list
 
 
 def _sign(value: sympy.Expr) -> int:
-    return int(np.sign(value.p if value.is_Rational else constant(value, _ROOT)))
+    number = value.p if value.is_Rational else constant(value, _ROOT)
+    return int(number > 0) - int(number < 0)
 
 
 def _rational(value: Scalar) -> sympy.Rational:

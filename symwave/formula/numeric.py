@@ -146,7 +146,7 @@ def _compute(expr: Any, backend: Backend, known: dict[Any, Any]) -> Any:
     if expr.is_Mul:
         product = reduce(mul, args)
         for arg, value in zip(expr.args, args, strict=True):
-            if isinstance(arg, sympy.Heaviside):  # step(t - 1)*sqrt(t - 1) is 0 before 1, not undefined
+            if arg.has(sympy.Heaviside):  # step(t - 1)*sqrt(t - 1) is 0 before 1, not undefined
                 product = np.where(value == 0, backend.number(0), product)[()]
         return product
     if expr.is_Pow or name == "Power":

@@ -102,7 +102,9 @@ def _moments(width: sympy.Expr, chunk: int, modes: int, backend: Backend) -> Arr
     q = per_octave(backend)
     with backend.finer(16).working() as fine:
         steps = backend.array(fine.number(2) ** (fine.array(np.arange(q)) / q) * constant(width, fine))
-    z = np.multiply.outer(backend.number(2) ** np.arange(chunk * _CHUNK, (chunk + 1) * _CHUNK).astype(steps.dtype), steps)
+    z = np.multiply.outer(
+        backend.number(2) ** np.arange(chunk * _CHUNK, (chunk + 1) * _CHUNK).astype(steps.dtype), steps
+    )
     z = z.ravel()
     table = backend.zeros((modes + 1, len(z)))
     table[0], table[1] = backend.function("exp")(-z), -backend.function("expm1")(-z) / z

@@ -109,7 +109,9 @@ def weight_pieces(
         marker = sympy.Dummy()
         factor, slope = weight.xreplace({delta: marker}).diff(marker), delta.args[0].diff(symbol)
         if len(delta.args) > 1 or slope == 0 or slope.has(symbol) or factor.has(marker, sympy.DiracDelta):
-            raise InputError(f"The weight '{weight}' cannot be used. Write each single order as c*DiracDelta({symbol} - a).")
+            raise InputError(
+                f"The weight '{weight}' cannot be used. Write each single order as c*DiracDelta({symbol} - a)."
+            )
         at = -substitute(delta.args[0], {symbol: sympy.S.Zero}) / slope
         if at.free_symbols or low <= at <= high:
             atoms.append((substitute(factor, {symbol: at}) / abs(slope), at))
@@ -151,7 +153,9 @@ def _at_gauss_points(kernel: Spread, density: Array, fine: Backend) -> Rule:
 def _gauss_rule(kernel: Spread, backend: Backend) -> Rule:
     with backend.finer(_guard(*kernel.span)).working() as fine:
         panel = Panel(kernel.low, kernel.high, kernel.nodes or 0)
-        density = sample(Formula(kernel.weight, [kernel.symbol]), [[panel]], _precise(kernel, backend, fine), "The weight")
+        density = sample(
+            Formula(kernel.weight, [kernel.symbol]), [[panel]], _precise(kernel, backend, fine), "The weight"
+        )
         return _at_gauss_points(kernel, fine.array(density), fine)
 
 

@@ -57,7 +57,9 @@ def multiplication_matrix(expr: sympy.Expr, symbol: sympy.Symbol, cells: Cells, 
             # Only the first 2 modes - 1 of the function's modes meet a product of two wavelets.
             count = 2 * cell.modes - 1
             values = synthesis(count, fine) @ project(expr, [symbol], [(cell.with_modes(count),)], fine)
-            matrix[span, span] = fine.matmul(analysis(count, fine)[: cell.modes] * values, synthesis(count, fine)[:, : cell.modes])
+            matrix[span, span] = fine.matmul(
+                analysis(count, fine)[: cell.modes] * values, synthesis(count, fine)[:, : cell.modes]
+            )
     return _orthonormal(matrix, cells, fine, backend)
 
 
@@ -82,7 +84,9 @@ def _memory(kernel: Kernel, cells: Cells, backend: Backend) -> Array:
     """The blocks of each cell on those after it."""
     matrix, spans = backend.zeros((size(cells), size(cells))), slices(cells)
     # float64 cannot bear the cancellation of the closed form; in high precision that is the cheaper road.
-    fading = Fading(kernel, backend) if backend == DOUBLE and _floats_suffice(Part(sympy.S.One, 0, kernel), cells) else None
+    fading = (
+        Fading(kernel, backend) if backend == DOUBLE and _floats_suffice(Part(sympy.S.One, 0, kernel), cells) else None
+    )
     for number, (cell, span) in enumerate(zip(cells, spans, strict=True)):
         if fading is None:
             for source, columns in zip(cells[:number], spans, strict=False):

@@ -1,0 +1,1 @@
+"""The tau system, its linear and nonlinear solvers, marching, refinement and the Solution."""

@@ -1,0 +1,169 @@
+"""Errors, measured against better solutions.
+
+The error of a linear problem obeys the same equation with the residual as its source, so solving that in a richer
+basis is the same as solving the problem there and subtracting. A richer basis has more modes in every cell and is
+graded further, its order integral is converged, and its round-off is different or smaller.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from symwave import limits
+from symwave.arithmetic.backend import Backend, Scalar
+from symwave.arithmetic.double import DOUBLE
+from symwave.arithmetic.multiple import Multiple
+from symwave.basis.cell import slices
+from symwave.errors import NotIntegrableError
+from symwave.operators.kernel import Spread
+from symwave.problem.split import Analysis
+from symwave.problem.terms import Convolved, walk
+from symwave.solver.decay import along
+from symwave.solver.expansion import Expansion, distance
+from symwave.solver.failures import Exhausted, NeedsDigits
+from symwave.solver.linear import Singular
+from symwave.solver.refine import Refiner
+from symwave.solver.scheme import Scheme
+
+if TYPE_CHECKING:
+    from symwave.solver.solution import Solution
+
+ROUNDS = 8
+SAFETY = 1.25  # for the error of the better solution, and for peaks between the sampling points
+_STEP = 5  # bits by which each solution is to beat the last
+_SMALL = 30_000  # coefficients up to which round-off is measured in a higher precision
+
+_SIZES = Multiple(53)  # holds sizes of any magnitude
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A solution, a better one, and log2 of the distance between them and of max(1, |u|)."""
+
+    solution: Expansion
+    nodes: dict[str, int | None]
+    better: Expansion
+    gap: float
+    scale: float
+
+
+class Unreached(Exception):
+    def __init__(self, reason: str, best: Measured | None, latest: Expansion | None) -> None:
+        super().__init__(reason)
+        self.best, self.latest = best, latest
+
+
+def as_error(gap: float, backend: Backend) -> Scalar:
+    with _SIZES.working():
+        return backend.number(_SIZES.number(2) ** gap * SAFETY)
+
+
+def divergent_axes(analysis: Analysis) -> set[str]:
+    """The axes with a weight that is not integrable, whose matrices exist only for a given number of nodes."""
+    names = set()
+    for term in walk(analysis.equation):
+        if isinstance(term, Convolved) and isinstance(term.kernel, Spread):
+            try:
+                term.kernel.rule(DOUBLE, 16)
+            except NotIntegrableError:
+                names.add(analysis.axes[term.axis].name)
+    return names
+
+
+def converge(refiner: Refiner, allowed: Callable[[Measured], float], raise_digits: bool, raise_nodes: bool) -> Measured:
+    """Refine until a solution is within `allowed` (log2) of the next."""
+    best, previous, stalled = None, None, 0
+    for round_ in range(2 * ROUNDS):
+        nodes = refiner.scheme.nodes
+        if raise_nodes and previous is not None:
+            more = {name: count and min(limits.NODES, 2 * count + 2) for name, count in nodes.items()}
+            refiner.scheme = replace(refiner.scheme, nodes=more)
+        backend = refiner.scheme.backend
+        try:
+            current = refiner.resolve()
+        except (NeedsDigits, Singular) as reason:
+            if raise_digits and backend == DOUBLE:
+                refiner.use(Multiple.of(max(24, math.ceil(8 - refiner.target * math.log10(2)))))
+                continue
+            if isinstance(reason, Singular) and best is None:
+                raise
+            raise Unreached(str(reason) or "the system is singular", best, refiner.latest) from None
+        except Exhausted as reason:
+            raise Unreached(str(reason), best, refiner.latest) from None
+        missing = 0.0
+        if previous is not None:
+            found = Measured(
+                previous, nodes, current, _gap(previous, current, refiner), max(refiner.unit, _log2(previous.largest()))
+            )
+            missing = found.gap - allowed(found)
+            if missing <= 0 or found.gap == -math.inf:
+                return found
+            improved = best is None or found.gap - found.scale < best.gap - best.scale - 1
+            best, stalled = (found, 0) if improved else (best, stalled + 1)
+            if refiner.target - missing < refiner.floor or (stalled and found.gap - found.scale < -backend.bits / 3):
+                if not raise_digits and stalled:
+                    raise Unreached(f"round-off with {backend.digits or 'float64'} digits is larger", best, current)
+                if raise_digits and previous.backend == backend:
+                    refiner.use(Multiple.of(math.ceil((backend.bits + missing) * math.log10(2)) + 6))
+            if stalled > 2 or round_ >= ROUNDS:
+                break
+        refiner.tighten(min(max(_STEP, missing + 2), 40))
+        previous = current
+    raise Unreached("finer solutions do not agree with one another", best, refiner.latest)
+
+
+def measure(scheme: Scheme, expansion: Expansion) -> tuple[float, Expansion]:
+    """log2 of the largest error of a solution, and the better solution that it was measured against."""
+    divergent, bits = divergent_axes(scheme.analysis), expansion.backend.bits
+    nodes = {name: 2 * count for name, count in scheme.nodes.items() if count and name in divergent}
+    scale = _log2(expansion.largest())
+    unit = min(0, scale) if scale > -math.inf else 0
+    rounding = scale - bits - 1  # of the values themselves
+    precise = expansion.coefficients.size <= _SMALL or expansion.backend != DOUBLE
+    # First a reference that beats the solution's own tail; then, if that sees only its own noise, a finer one.
+    first = min(-10, max(_tail(expansion) - scale - 4, -bits - 2)) if scale > -math.inf else -10
+    stages = [(DOUBLE if first > -40 or not precise else Multiple(math.ceil(24 - first)), first)]
+    if precise and stages[0][0].bits < bits + 16:
+        stages.append((Multiple(bits + 24), -bits - 2))
+    for backend, target in stages:
+        refiner = Refiner(
+            Scheme(scheme.analysis, backend, nodes, scheme.guess, jitter=1), target, unit, expansion.meshes
+        )
+
+        def error(found: Measured, refiner: Refiner = refiner) -> float:
+            return max(_gap(expansion, found.better, refiner), rounding)
+
+        def noise(found: Measured, refiner: Refiner = refiner) -> float:
+            return found.scale + refiner.floor + 3
+
+        try:
+            found = converge(refiner, lambda found: max(error(found) - 1, noise(found)), precise, True)
+        except Unreached as failure:
+            if failure.best is None:
+                return math.inf, failure.latest or expansion
+            return max(error(failure.best), failure.best.gap), failure.best.better
+        if (measured := error(found)) > noise(found) + 1:
+            break
+    return measured, found.better
+
+
+def _tail(expansion: Expansion) -> float:
+    with expansion.backend.working() as backend:
+        sizes = backend.log2(expansion.coefficients)
+    lines = ((along(sizes, axis), cells) for axis, cells in enumerate(expansion.meshes))
+    return max(float(line[span][-2:].max()) for line, cells in lines for span in slices(cells))
+
+
+def reference(solution: "Solution") -> Expansion:
+    """A solution that is much more accurate than this one."""
+    return measure(solution._scheme(), solution._expansion)[1]
+
+
+def _gap(first: Expansion, second: Expansion, refiner: Refiner) -> float:
+    return _log2(distance(first, second, refiner.zones))
+
+
+def _log2(value: Scalar) -> float:
+    with _SIZES.working():
+        return float(_SIZES.log2(_SIZES.number(value)))

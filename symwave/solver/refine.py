@@ -1,0 +1,144 @@
+"""A sequence of ever better solutions, each resolved on every axis to a target."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from symwave import limits
+from symwave.arithmetic.backend import Backend
+from symwave.arithmetic.double import DOUBLE
+from symwave.basis.cell import Cell, Cells, size
+from symwave.formula.landmarks import ascending
+from symwave.formula.numeric import constant
+from symwave.problem.corners import zones
+from symwave.solver import progress
+from symwave.solver.decay import along, relevance
+from symwave.solver.expansion import Expansion
+from symwave.solver.failures import Breakdown, Exhausted, NeedsDigits
+from symwave.solver.grading import Grader
+from symwave.solver.linear import Singular, Unsolved
+from symwave.solver.march import March, Slab
+from symwave.solver.newton import Diverged
+from symwave.solver.scheme import Scheme
+from symwave.solver.stepping import Stepper
+
+PASSES = 24  # over the whole domain, to reach one target
+AXIS_SIZE = 3000  # coefficients along an axis that is solved whole
+WORK = 3e7  # coefficients solved for in all, of which one in high precision counts as 10 and a cell as 500 more
+_FIRST_MODES = 12
+_PATIENCE = 6
+
+
+class Refiner:
+    """`target` is log2 of the tail that a cell may have, relative to max(2^unit, |u|)."""
+
+    def __init__(self, scheme: Scheme, target: float, unit: float = 0, meshes: Sequence[Cells] = ()) -> None:
+        self.scheme, self.target, self.unit, analysis = scheme, target, unit, scheme.analysis
+        self.zones = zones(analysis)
+        self.latest: Expansion | None = None  # the last one that covers the domain, resolved or not
+        self._breaks, self._graders = [], {}
+        for number, axis in enumerate(analysis.axes):
+            anchors = [axis.low, *analysis.jumps(number), axis.high]
+            self._breaks.append(ascending([*anchors, *analysis.spikes(number)]))
+            if number != analysis.marched:
+                given = meshes[number] if meshes else ()
+                modes = max(axis.order + _FIRST_MODES - 2, min(max((cell.modes for cell in given), default=0), 40))
+                cells = tuple(Cell(*ends, modes) for ends in pairwise(self._breaks[-1]))
+                self._graders[number] = Grader(cells, anchors, axis.order)
+        self._depths: dict[int, int] = {}
+        self._extra, self._work, self._worst, self._settled = 0, 0.0, 0.0, False
+
+    @property
+    def floor(self) -> float:
+        """The lowest target that the precision allows."""
+        return 5 - self.scheme.backend.bits
+
+    def tighten(self, bits: float) -> None:
+        """Ask the next solution to be better in every cell, and its worst cell by so many bits."""
+        self.target = min(self.target, max(self._worst, self.target - 4)) - bits
+        self._extra += 1 if self._extra else 2
+        self.scheme = replace(self.scheme, jitter=self.scheme.jitter + 1)
+        for grader in self._graders.values():
+            grader.enrich()
+
+    def use(self, backend: Backend) -> None:
+        self.scheme = replace(self.scheme, backend=backend)
+
+    def resolve(self) -> Expansion:
+        target = max(self.target, self.floor)
+        # While the other axes are far from resolved, the marched one need not be either.
+        marched = target if self._settled or not self._graders else max(target, -14)
+        tails = []
+        with self.scheme.backend.working() as backend:
+            for _ in range(PASSES):
+                expansion, worst = self._solve(marched)
+                sizes = backend.log2(expansion.coefficients)
+                scale = max(self.unit, float(sizes.max()))
+                sizes = sizes - scale + relevance(expansion.meshes, self.scheme.analysis.axes, self.zones)
+                profiles = {number: along(sizes, number) for number in self._graders}
+                tails.append(max((self._graders[n].tail(line) for n, line in profiles.items()), default=-math.inf))
+                stuck = len(tails) > 2 and tails[-1] > tails[-3] - 1 and tails[-1] < -0.65 * backend.bits  # round-off
+                if (tails[-1] <= target or stuck) and (marched <= target or self.scheme.analysis.marched is None):
+                    self._worst, self._settled = max(tails[-1], worst - scale), True
+                    return expansion
+                if len(tails) > _PATIENCE and tails[-1] > min(tails[:-_PATIENCE]) - 1:
+                    break
+                smooth = stuck or all([self._graders[n].refine(line, target) for n, line in profiles.items()])  # noqa: C419
+                marched = target if smooth or self._settled else max(target, min(marched, tails[-1] - 6))
+        raise Exhausted("refinement makes no headway, so the solution is probably not continuous")
+
+    def _solve(self, target: float) -> tuple[Expansion, float]:
+        analysis = self.scheme.analysis
+        for failures in range(4):
+            meshes = [self._graders[n].cells if n in self._graders else () for n in range(len(analysis.axes))]
+            self._check(meshes)
+            march, worst = March(replace(self.scheme, accuracy=target - 8), meshes), -math.inf
+            try:
+                if analysis.marched is None:
+                    slab = march.attempt(None)
+                    self._spend(slab)
+                    march.accept(slab, last=True)
+                else:
+                    stepper = Stepper(march, target, self.unit, self._extra, self.zones, self._depths, self._spend)
+                    stepper.run(self._breaks[analysis.marched])
+                    worst = stepper.worst
+            except Singular:
+                raise
+            except Unsolved as reason:
+                raise NeedsDigits(f"the linear system could not be solved: {reason}") from None
+            except Diverged as reason:
+                if failures == 3:
+                    raise Breakdown(
+                        f"Newton's method found no solution on the whole domain: {reason}. There may be none; "
+                        "if there is, pass a `guess` near it",
+                        None,
+                    ) from None
+                for grader in self._graders.values():
+                    grader.cells = tuple(cell.with_modes(2 * cell.modes) for cell in grader.cells)
+                continue
+            break
+        self.latest = march.expansion()
+        return self.latest, worst
+
+    def _check(self, meshes: Sequence[Cells]) -> None:
+        for axis, cells in zip(self.scheme.analysis.axes, meshes, strict=True):
+            if size(cells) > AXIS_SIZE or any(cell.modes > limits.MODES for cell in cells):
+                raise Exhausted(
+                    f"{axis.name} needs more than {AXIS_SIZE:,} coefficients, or {limits.MODES:,} on a cell"
+                )
+        if math.prod(size(cells) or 8 for cells in meshes) > WORK / 10:
+            raise Exhausted(f"one step needs more than {WORK / 10:,.0f} coefficients")
+
+    def _spend(self, slab: Slab) -> None:
+        self._work += (slab.unknowns.size + 500) * (1 if self.scheme.backend == DOUBLE else 10)
+        if self._work > WORK:
+            raise Exhausted(f"it takes more work than solving for {WORK:,.0f} coefficients")
+        if progress.listener.get() is not None:
+            marched = self.scheme.analysis.marched
+            line = None if marched is None else slab.lines[marched]
+            where = f"{line.axis.name} = {constant(line.cells[0].right, DOUBLE):.3g}, " if line else ""
+            shape = " x ".join(map(str, np.shape(slab.coefficients)))
+            progress.report(f"solving to 1e{self.target * math.log10(2):.0f}: {where}{shape} coefficients")

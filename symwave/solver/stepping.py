@@ -1,0 +1,180 @@
+"""Marching with cells that are chosen on the way: graded away from each singular start, and as wide as is safe."""
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+import sympy
+
+from symwave import limits
+from symwave.arithmetic.backend import Array
+from symwave.arithmetic.double import DOUBLE
+from symwave.basis.cell import Cell
+from symwave.formula.numeric import constant, log2
+from symwave.problem.corners import Zone
+from symwave.solver.decay import Decay, along, enough, most_modes, relevance
+from symwave.solver.failures import Breakdown, Exhausted, NeedsDigits
+from symwave.solver.march import March, Slab
+from symwave.solver.newton import Diverged
+
+_FIRST_MODES = 10
+_NARROWEST = -4000  # log2 of a cell's width over its segment's
+_NARROWEST_INSIDE = -36  # the same away from the ends, where only a singularity of the solution asks for less
+_FLOAT_WIDTH = -700
+
+
+class Stepper:
+    """One march whose cells each have a tail under `target`.
+
+    `depths` holds for each segment how narrow its first cell had to be. It is updated, and the next march starts there.
+    """
+
+    def __init__(
+        self,
+        march: March,
+        target: float,
+        unit: float,
+        extra: int,
+        zones: Sequence[Zone],
+        depths: dict[int, int],
+        spend: Callable[[Slab], None],
+    ) -> None:
+        self.march, self._target, self._extra, self._zones, self._depths, self._spend = (
+            march,
+            target,
+            extra,
+            zones,
+            depths,
+            spend,
+        )
+        self._unit = unit
+        self._analysis, self._backend = march.scheme.analysis, march.scheme.backend
+        self._number = march.axis or 0
+        self._axis = self._analysis.axes[self._number]
+        self._least, self._most = self._axis.order + 4 + extra, most_modes(target, self._axis.order) + extra
+        self._noise = 4.0 - self._backend.bits
+        self._seen = -math.inf  # the largest coefficient of any attempt
+        self.scale = -math.inf  # and of the accepted cells
+        self.worst = -math.inf  # their largest tail
+
+    def run(self, breaks: Sequence[sympy.Expr]) -> None:
+        for segment, (start, end) in enumerate(pairwise(breaks)):
+            self._start, self._length = start, end - start
+            self._cross(segment)
+
+    def _cross(self, segment: int) -> None:
+        done, modes = self._first_cell(segment)
+        width, graded = 3 * done, True
+        while done < 1:
+            if width * 5 >= (1 - done) * 4:
+                width = 1 - done
+            narrowed, width, needed = self._next_cell(done, width, modes)
+            done += width
+            graded = graded and not narrowed
+            if graded:
+                width, modes = 3 * done, needed + 2
+            elif not narrowed and needed < 0.7 * self._most and 2 * width <= 3 * done:
+                width, modes = 2 * width, math.ceil(1.4 * needed)
+            else:
+                modes = needed + 1
+
+    def _first_cell(self, segment: int) -> tuple[Fraction, int]:
+        """Narrow the cell at a start until it hides the singularity, at the rate that the last two tries show."""
+        depth, modes = self._depths.get(segment, 0), _FIRST_MODES + self._axis.order + self._extra
+        before: tuple[int, float] | None = None
+        while True:
+            width = Fraction(1, 4**depth)
+            slab, sizes, target = self._attempt(Fraction(0), width, modes)
+            decay = Decay.of(sizes)
+            if slab and decay.tail > target and decay.rate > 1.2 and decay.needed(target) <= self._most:
+                slab, sizes, target = self._attempt(Fraction(0), width, math.ceil(decay.needed(target)) + 1)
+            tail, levels = Decay.of(sizes).tail, 1
+            if before is not None and tail > target:
+                gain = (before[1] - decay.tail) / (depth - before[0])
+                levels = 3 * (depth - before[0]) + 2
+                if gain > 0.02:
+                    levels = min(4 * levels, math.ceil((decay.tail - target) / gain + 0.2))
+                elif self._is_noise(tail) and depth - before[0] > 8:
+                    target = tail
+            if slab and tail <= target:
+                self._accept(slab, tail, width)
+                self._depths[segment] = depth and depth + 1
+                return width, enough(sizes, target) + 2 if decay.rate > 1.2 else self._least + 2
+            before, depth = (depth, decay.tail), depth + max(1, levels)
+
+    def _next_cell(self, done: Fraction, width: Fraction, modes: int) -> tuple[bool, Fraction, int]:
+        """Add modes or halve the cell until it is resolved. Returns whether it was halved, its width and its need."""
+        narrowed, before = False, math.inf
+        modes += self._extra
+        while True:
+            modes = min(max(modes, self._least), self._most)
+            slab, sizes, target = self._attempt(done, width, modes)
+            decay = Decay.of(sizes)
+            if decay.tail > max(target, before - 1) and decay.rate < 0.5 and self._is_noise(decay.tail):
+                self._noise = decay.tail + 1 - self.scale
+                target = decay.tail
+            if slab and decay.tail <= target:
+                self._accept(slab, decay.tail, done + width)
+                return narrowed, width, enough(sizes, target)
+            if slab and modes < self._most and (decay.needed(target) <= self._most + 1 or 2 * modes < self._most):
+                modes = math.ceil(min(decay.needed(target) + 1, 2 * modes)) + self._extra
+                continue
+            narrowed, before, width = True, decay.tail, _half(width)
+            if 1 - done > 8 * width and width < done * Fraction(2) ** _NARROWEST_INSIDE:
+                raise self._breakdown(done)
+
+    def _attempt(self, done: Fraction, width: Fraction, modes: int) -> tuple[Slab | None, Array, float]:
+        """The slab, the size of each of its modes along the axis, and the size that its tail may have."""
+        cell = Cell(self._point(done), self._point(done + width), modes)
+        if log2(cell.width) - log2(self._length) < _NARROWEST:
+            raise self._breakdown(done)
+        if self._backend == DOUBLE and abs(log2(cell.width)) * (max(1, self._axis.order) + 0.5) > -_FLOAT_WIDTH * 1.5:
+            raise NeedsDigits("its cells are too narrow for float64")
+        try:
+            slab = self.march.attempt(cell)
+        except Diverged as failure:
+            self._cause = f"Newton's method fails: {failure}"
+            if not done and width < Fraction(1, 2**200):
+                raise self._breakdown(done) from None
+            return None, np.full(modes, 1e9), 0
+        self._spend(slab)
+        self._cause = "no cell is narrow enough to resolve the solution"
+        sizes = self._backend.log2(slab.coefficients)
+        self._size = float(sizes.max())
+        self._seen, scale = max(self._seen, self._size), max(self.scale, self._size)
+        target = self._target + max(scale, self._unit)
+        if width > 1e-4:
+            # A small solution may grow, so a wide cell must resolve it even where it is below the tolerance.
+            target = min(target, self._seen - 12)
+        if self._zones:
+            sizes = sizes + relevance([line.cells for line in slab.lines], self._analysis.axes, self._zones)
+        return slab, along(sizes, self._number), max(target, scale + self._noise)
+
+    def _accept(self, slab: Slab, tail: float, done: Fraction) -> None:
+        if len(self.march.cells) >= 2 * limits.CELLS:
+            raise Exhausted(f"{self._axis.name} needs more than {2 * limits.CELLS:,} cells")
+        self.march.accept(slab, last=done == 1 and self._point(done) == self._axis.high)
+        self.scale, self.worst = max(self.scale, self._size), max(self.worst, tail)
+
+    def _is_noise(self, tail: float) -> bool:
+        return tail < max(self.scale, self._size) - 0.65 * self._backend.bits
+
+    def _point(self, fraction: Fraction) -> sympy.Expr:
+        return self._start + self._length * sympy.Rational(fraction.numerator, fraction.denominator)
+
+    def _breakdown(self, done: Fraction) -> Breakdown:
+        where = f"{self._axis.name} = {float(constant(self._point(done), DOUBLE)):.6g}"
+        reached = self.march.expansion() if self.march.cells else None
+        if reached is not None and self.scale > self._backend.magnitude(reached.coefficients.take(0, self._number)) + 8:
+            return Breakdown(
+                f"The solution blows up near {where}, where it passes {2 ** min(self.scale, 1000):.1e}", reached
+            )
+        return Breakdown(f"The solution cannot be continued past {where}: {self._cause}", reached)
+
+
+def _half(width: Fraction) -> Fraction:
+    """The next width down of the form 3 * 2^n. Cells of those widths share their tables."""
+    exponent = math.floor(math.log2(width.numerator) - math.log2(width.denominator) - math.log2(4.4))
+    return 3 * Fraction(2) ** exponent
