@@ -29,7 +29,8 @@ def formula(draw, depth):
     function = f"{name}({a})" if FUNCTIONS[name][1] == "z" else f"{name}({number}, {a})"
     operator = draw.choice(["diff", "caputo", "integral", "abel", "riemann_liouville"])
     return draw.choice([
-        f"{a} + {b}", f"{a} - {b}", f"({a})*({b})", f"({a})/({b})", f"({a})^({b})", f"({a})^{number}", function, function,
+        f"{a} + {b}", f"{a} - {b}", f"({a})*({b})", f"({a})/({b})", f"({a})^({b})", f"({a})^{number}",
+        function, function,
         f"{operator}({a}, {axis}, {number})", f"diff({a}, {axis})", f"Piecewise(({a}, {axis} < {number}), ({b}, True))",
         f"distributed({a}, {axis}, {draw.choice([b, 'gamma(3 - alpha)'])}, (alpha, 0, {number}))",
     ])  # fmt: skip
@@ -81,6 +82,7 @@ def test_formulas(start):
     assert 80 < accepted < 320  # both outcomes are exercised
 
 
+@pytest.mark.filterwarnings("ignore:.*is not UTF-8")
 def test_problem_files(tmp_path):
     accepted = sum(fuzz_files(seed, tmp_path / "problem.toml") for seed in range(400))
     assert 80 < accepted < 320

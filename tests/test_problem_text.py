@@ -201,6 +201,7 @@ def test_files_as_people_save_them(tmp_path, data):
         ("modes = 6", "modes = 10000", "limit of 1,000"),
         ("modes = 6", "modes = 6.5", "whole number"),
         ("modes = 6", 'guess = "s"', "solve.guess"),
+        ("title", "```toml\ntitle", "backticks"),
         ("modes = 6", "tol = 0,5", "decimal comma"),
         ("modes = 6", "tol = 1/2", "in quotes"),
         ("2.5", "2,5", "with a point"),
@@ -215,6 +216,11 @@ def test_files_as_people_save_them(tmp_path, data):
 def test_faults_in_a_file(tmp_path, old, new, cause):
     with pytest.raises(sw.InputError, match=f"problem.toml.*({cause})"):
         loaded(tmp_path, FILE.replace(old, new))
+
+
+def test_another_code_page_is_not_misread_silently(tmp_path):
+    with pytest.warns(UserWarning, match="Save it in UTF-8"):
+        loaded(tmp_path, FILE.replace("Wärme", "Тепло").encode("cp1251"))
 
 
 def test_overrides(tmp_path):

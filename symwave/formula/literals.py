@@ -12,7 +12,7 @@ from mpmath import libmp
 from symwave import limits
 from symwave.errors import InputError
 
-_DECIMAL = re.compile(r"\s*([+-]?)(?=\.?[0-9])([0-9]*)\.?([0-9]*)(?:[eE]([+-]?[0-9]+))?\s*")
+_DECIMAL = re.compile(r"\s*([+-]?)(?=\.?[0-9])([0-9]*+)\.?([0-9]*+)(?:[eE]([+-]?[0-9]+))?\s*")
 _BITS = int(limits.MAGNITUDE * 3.33)
 
 

@@ -93,10 +93,12 @@ def _explained(message: str, text: str) -> str:
     key, _, value = line.partition("=")
     if re.search("[“”„‘’«»]", line):
         mend = 'Replace the curly quotes with straight ones, ".'
+    elif line.lstrip().startswith("```"):
+        mend = "Remove the lines of backticks, which belong to Markdown."
     elif "overwrite" in message or "twice" in message:
         mend = 'Give each key and section once; several conditions at one place go in a list, ["u = 0", "u_t = 0"].'
     elif "\\" in line:
-        mend = "Remove the backslash: LaTeX is not read."
+        mend = "Remove the backslash, since LaTeX is not read. If you typed none, save the file in UTF-8."
     elif line.count('"') % 2:
         mend = 'Close the quotes. A formula over several lines goes between """ and """.'
     elif not key.isascii() or ("=" in value.partition('"')[0] and '"' in value):
