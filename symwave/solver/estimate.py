@@ -108,7 +108,9 @@ def converge(refiner: Refiner, allowed: Callable[[Measured], float], raise_digit
                     refiner.use(Multiple.of(math.ceil((backend.bits + missing) * math.log10(2)) + 6))
             if stalled > 2 or round_ >= ROUNDS:
                 break
-        refiner.tighten(min(max(_STEP, missing + 2), 40))
+        if previous is not None and previous.backend != refiner.scheme.backend:
+            missing = 0  # round-off may be all that is wrong
+        refiner.tighten(min(max(_STEP, missing + 2), 16))
         previous = current
     raise Unreached("finer solutions do not agree with one another", best, refiner.latest)
 
@@ -119,7 +121,7 @@ def measure(scheme: Scheme, expansion: Expansion) -> tuple[float, Expansion]:
     nodes = {name: 2 * count for name, count in scheme.nodes.items() if count and name in divergent}
     scale = _log2(expansion.largest())
     unit = min(0, scale) if scale > -math.inf else 0
-    rounding = scale - bits - 1  # of the values themselves
+    rounding = scale - bits + 0.5  # of computing a value from the coefficients
     precise = expansion.coefficients.size <= _SMALL or expansion.backend != DOUBLE
     # First a reference that beats the solution's own tail; then, if that sees only its own noise, a finer one.
     first = min(-10, max(_tail(expansion) - scale - 4, -bits - 2)) if scale > -math.inf else -10

@@ -46,7 +46,7 @@ class Expansion:
                 block = self.coefficients[tuple(span[i] for span, i in zip(spans, where, strict=True))]
                 chosen, step = (
                     order[ends[number] - counts[number] : ends[number]],
-                    _CHUNK // max(block[0].size, len(block)) + 1,
+                    _CHUNK // max(block.size // len(block), len(block)) + 1,
                 )
                 for start in range(0, len(chosen), step):
                     part = chosen[start : start + step]
