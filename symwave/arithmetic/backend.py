@@ -64,8 +64,11 @@ class Backend(ABC):
     def matmul(self, left: Array, right: Array) -> Array: ...
 
     @abstractmethod
-    def prepare(self, matrix: Array) -> Linear:
-        """Multiplication by a matrix that is used many times."""
+    def prepare(self, matrix: Array, extra_bits: int) -> tuple[Linear, Linear]:
+        """Multiplication by a matrix with entries of at most 1, and by its transpose, for repeated use.
+
+        Entries may be rounded to multiples of eps / 2^extra_bits.
+        """
 
     @abstractmethod
     def factor(self, matrix: Array) -> Linear:
@@ -110,7 +113,3 @@ class Backend(ABC):
         for axis, matrix in sorted(given, key=lambda pair: pair[1].shape[0] / max(1, pair[1].shape[1])):
             tensor = self.along(matrix, tensor, axis)
         return tensor
-
-    def kronecker_sum(self, terms: Sequence[Sequence[Array]]) -> Linear:
-        """A sum of Kronecker products that is applied many times."""
-        return lambda tensor: sum(self.transform(tensor, factors) for factors in terms)  # type: ignore[return-value]

@@ -70,8 +70,8 @@ class Double(Backend):
     def matmul(self, left: Array, right: Array) -> Array:
         return left @ right
 
-    def prepare(self, matrix: Array) -> Linear:
-        return np.ascontiguousarray(matrix).__matmul__
+    def prepare(self, matrix: Array, extra_bits: int) -> tuple[Linear, Linear]:
+        return matrix.__matmul__, matrix.T.__matmul__
 
     def factor(self, matrix: Array) -> Linear:
         # Pivoting is blind to the scale of columns but not to that of rows.

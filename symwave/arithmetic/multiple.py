@@ -15,7 +15,7 @@ import numpy as np
 from gmpy2 import mpfr
 from mpmath import libmp
 
-from symwave.arithmetic import products
+from symwave.arithmetic import lu, products
 from symwave.arithmetic.backend import LOCK, Array, Backend, Linear
 
 _EXPONENT = 1 << 24  # bounds the cost of any one operation
@@ -51,7 +51,11 @@ class Multiple(Backend):
         return mpfr(text, self.bits)
 
     def array(self, values: Any) -> Array:
-        return np.asarray(np.frompyfunc(self.number, 1, 1)(np.asarray(values, dtype=object)), dtype=object)
+        values = np.asarray(values, dtype=object)
+        if values.size < 8 or not set(map(type, values.flat)) <= {mpfr, int, float}:
+            return np.asarray(np.frompyfunc(self.number, 1, 1)(values), dtype=object)
+        with gmpy2.context(precision=self.bits):
+            return values * mpfr(1)  # far faster than converting each
 
     def zeros(self, shape: int | Sequence[int]) -> Array:
         return np.full(shape, mpfr(0, self.bits), dtype=object)
@@ -63,20 +67,22 @@ class Multiple(Backend):
         return np.asarray(_FINITE(values), dtype=bool)
 
     def log2(self, values: Any) -> Array:
-        exponents, mantissas = _FREXP(values)
-        return np.asarray(exponents, dtype=float) + np.log2(np.abs(np.asarray(mantissas, dtype=float)))
+        values = np.asarray(values, dtype=object)
+        sizes = np.asarray(np.log2(np.abs(values.astype(float))))
+        beyond = ~(np.abs(sizes) < 1000) & values.astype(bool)
+        if beyond.any():
+            exponents, mantissas = _FREXP(values[beyond])
+            sizes[beyond] = exponents.astype(float) + np.log2(np.abs(mantissas.astype(float)))
+        return sizes
 
     def matmul(self, left: Array, right: Array) -> Array:
         return products.matmul(left, right, self.bits)
 
-    def prepare(self, matrix: Array) -> Linear:
-        return products.prepare(matrix, self.bits)
-
-    def kronecker_sum(self, terms: Sequence[Sequence[Array]]) -> Linear:
-        return products.kronecker_sum(terms, self.bits) or super().kronecker_sum(terms)
+    def prepare(self, matrix: Array, extra_bits: int) -> tuple[Linear, Linear]:
+        return products.prepare(matrix, self.bits + extra_bits)
 
     def factor(self, matrix: Array) -> Linear:
-        return products.factor(matrix, self.bits)
+        return lu.factor(matrix, self.bits)
 
     def export(self, value: Any) -> Any:
         value = mpfr(value, self.bits)

@@ -1,11 +1,10 @@
-"""High-precision matrix products and LU, by flint.
+"""High-precision matrix products.
 
-Products run on integers: each row and column is scaled by a power of two and rounded with guard bits.
+Each row and column is scaled by a power of two and rounded to integers with guard bits. Long integers are multiplied
+by flint. Short ones are cut into 16-bit limbs, which BLAS multiplies exactly: handing them to flint and back would
+take longer than that.
 """
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache
 from typing import Any
 
 import flint
@@ -15,12 +14,9 @@ from gmpy2 import mpfr
 
 from symwave.arithmetic.backend import Array, Linear
 
-_GUARD = 40
+_GUARD = 32
 _NOTHING = -(1 << 40)  # the exponent of zero
-
-_exponent = np.frompyfunc(lambda value: gmpy2.get_exp(value) if value else _NOTHING, 1, 1)
-_shift = np.frompyfunc(gmpy2.mul_2exp, 2, 1)
-_finite = np.frompyfunc(gmpy2.is_finite, 1, 1)
+_MOST_LIMBS = 40
 
 
 def matmul(left: Array, right: Array, bits: int) -> Array:
@@ -28,100 +24,75 @@ def matmul(left: Array, right: Array, bits: int) -> Array:
     columns = right.shape[1] if right.ndim == 2 else 1
     if not inner:
         return np.full(left.shape[:-1] + right.shape[1:], mpfr(0), dtype=object)
-    # Converting an entry costs about six multiplications.
-    if rows * inner * columns < 6 * (inner * (rows + columns) + rows * columns) + 500:
-        return left @ right
-    if not (_finite(left).all() and _finite(right).all()):
+    # Converting an entry costs about four multiplications.
+    if rows * inner * columns < 4 * (inner * (rows + columns) + rows * columns) + 1000:
         return left @ right
     width, first, second = bits + _GUARD, _exponents(left), _exponents(right)
     # Moving the scale of each row of `right` into `left` keeps graded factors accurate.
     middle = second.max(axis=1)
     row = (first + middle).max(axis=1)[:, None]
     column = np.where(second == _NOTHING, _NOTHING, second - middle[:, None]).max(axis=0)
-    product = _integers(left, width + middle - row) * _integers(right, width - middle[:, None] - column)
-    return _numbers(product, row + column - 2 * width)
-
-
-def prepare(matrix: Array, bits: int) -> Linear:
-    width = 2 * bits + _GUARD  # nothing is known of the scales of what it will multiply
-    row = _exponents(matrix).max(axis=1, initial=_NOTHING)[:, None]
-    integers = _integers(matrix, width - row)
-
-    def apply(right: Array) -> Array:
-        table = right.reshape(len(right), -1)
-        if not _finite(table).all():
-            return matrix @ right
-        column = _exponents(table).max(axis=0)
-        product = _numbers(integers * _integers(table, width - column), row + column - 2 * width)
-        return product.reshape(len(matrix), *right.shape[1:])
-
-    return apply
-
-
-def kronecker_sum(terms: Sequence[Sequence[Array]], bits: int) -> Linear | None:
-    """The sum of Kronecker products, on integers from end to end. None if it is too small to gain."""
-    if not terms or np.prod([matrix.shape[1] for matrix in terms[0]]) < 500:
-        return None
-    return None
-
-
-def factor(matrix: Array, bits: int) -> Linear:
-    rows = np.abs(matrix).max(axis=1)
-    if not rows.all():
-        raise ZeroDivisionError("singular matrix")
-    balls = _balls(matrix / rows[:, None])
-    calls = 0
-
-    @cache
-    def inverse() -> Any:
-        return balls.solve(_balls(np.eye(len(matrix)).astype(object) * mpfr(1)), algorithm="approx")
-
-    def solve(right: Array) -> Array:
-        nonlocal calls
-        calls += 1
-        table = _balls(right.reshape(len(right), -1) / rows[:, None])
-        with _precision(bits + _GUARD):
-            # flint keeps no factors, so a matrix that is used often is inverted.
-            result = balls.solve(table, algorithm="approx") if calls < 4 else inverse() * table
-        if not all(entry.mid().is_finite() for entry in result.entries()):
-            raise ZeroDivisionError("singular matrix")
-        pairs = (entry.mid().man_exp() for entry in result.entries())
-        values = [gmpy2.mul_2exp(mpfr(int(mantissa)), int(exponent)) for mantissa, exponent in pairs]
-        return np.array(values, dtype=object).reshape(right.shape)
-
-    return solve
-
-
-@contextmanager
-def _precision(bits: int) -> Iterator[None]:
-    saved, flint.ctx.prec = flint.ctx.prec, bits
     try:
-        yield
-    finally:
-        flint.ctx.prec = saved
+        factors = _integers(left, middle - row, width), _integers(right, -middle[:, None] - column, width)
+    except (ValueError, OverflowError):  # NaN or infinity
+        return left @ right
+    return _product(*factors, row + column, width)
 
 
-def _balls(matrix: Array) -> Any:
-    pairs = (value.as_mantissa_exp() for value in matrix.flat)
-    return flint.arb_mat(*matrix.shape, [flint.arb((int(mantissa), int(exponent))) for mantissa, exponent in pairs])
+def prepare(matrix: Array, bits: int) -> tuple[Linear, Linear]:
+    """Multiplication by a matrix and by its transpose, whose entries are at most 1 and are kept down to 2^-bits."""
+    width = bits + _GUARD
+    integers = _integers(matrix, np.zeros((1, 1), dtype=int), width)
+    transposed = integers.swapaxes(1, 2) if isinstance(integers, np.ndarray) else integers.transpose()
+
+    def apply(left: Any, right: Array) -> Array:
+        column = _exponents(right).max(axis=0, keepdims=True)
+        return _product(left, _integers(right, -column, width), column, width)
+
+    return lambda right: apply(integers, right), lambda right: apply(transposed, right)
 
 
 def _exponents(values: Array) -> Array:
-    return _exponent(values).astype(np.int64)
+    exponents = np.fromiter(map(gmpy2.get_exp, values.flat), np.int64, values.size).reshape(values.shape)
+    return np.where(values.astype(bool), exponents, _NOTHING)
 
 
-def _bounded(shifts: Array) -> Array:
-    # Only zeros have shifts this large.
-    return np.clip(shifts, -(1 << 26), 1 << 26).astype(object)
+def _scaled(values: Array, shifts: Array) -> Array:
+    """values * 2^shifts, as mpfr. Multiplying is ten times faster than gmpy2's own shift and conversion."""
+    # Only zeros have shifts beyond the clip.
+    distinct, which = np.unique(np.clip(shifts, -(1 << 23), 1 << 23), return_inverse=True)
+    return values * (mpfr(2) ** distinct.astype(object))[which.reshape(shifts.shape)]
 
 
-def _integers(values: Array, shifts: Array) -> Any:
-    with gmpy2.context(precision=gmpy2.get_context().precision + _GUARD):
-        scaled = _shift(values, _bounded(shifts))
-    return flint.fmpz_mat(*values.shape, list(map(int, scaled.flat)))
+def _integers(values: Array, shifts: Array, width: int) -> Any:
+    """values * 2^(shifts + width), which are at most 2^width: as limbs from the lowest up, or as a flint matrix."""
+    with gmpy2.context(gmpy2.get_context(), precision=width):
+        integers = list(map(int, _scaled(values, shifts + width).flat))
+    count = width // 16 + 2 if width % 16 > 13 else width // 16 + 1
+    if count > _MOST_LIMBS:
+        return flint.fmpz_mat(*values.shape, integers)
+    data = b"".join([integer.to_bytes(2 * count, "little", signed=True) for integer in integers])
+    limbs = np.frombuffer(data, "<u2").reshape(-1, count).T.astype(float, order="C")
+    limbs[-1] -= 65536 * (limbs[-1] >= 32768)
+    return limbs.reshape(count, *values.shape)
 
 
-def _numbers(integers: Any, shifts: Array) -> Array:
-    shape = integers.nrows(), integers.ncols()
-    values = np.fromiter(map(mpfr, map(int, integers.entries())), dtype=object, count=shape[0] * shape[1])
-    return _shift(values.reshape(shape), _bounded(shifts))
+def _product(left: Any, right: Any, shifts: Array, width: int) -> Array:
+    integers: Any
+    if isinstance(left, np.ndarray):
+        count, shape = len(left), (left.shape[1], right.shape[2])
+        dropped = count - 4  # the limbs of the product below these are under the guard bits
+        sums = np.zeros((2 * count + 2 - dropped, shape[0], shape[1]), dtype=np.int64)
+        beside = right.swapaxes(0, 1).reshape(right.shape[1], -1)
+        for i, limb in enumerate(left):
+            first = max(0, dropped - i)
+            terms = (limb @ beside[:, first * shape[1] :]).reshape(shape[0], count - first, shape[1])
+            sums[i + first - dropped : i + count - dropped] += terms.swapaxes(0, 1).astype(np.int64)
+        for low, high in zip(sums, sums[1:], strict=False):
+            high += low >> 16
+        data = sums.reshape(len(sums), -1).T.astype("<u2", order="C").view(f"V{2 * len(sums)}").ravel().tolist()
+        integers, shifts = (int.from_bytes(each, "little", signed=True) for each in data), shifts + 16 * dropped
+    else:
+        product = left * right
+        integers, shape = map(int, product.entries()), (product.nrows(), product.ncols())
+    return _scaled(np.fromiter(integers, dtype=object, count=shape[0] * shape[1]).reshape(shape), shifts - 2 * width)

@@ -5,7 +5,7 @@ from math import comb, perm
 
 import numpy as np
 
-from symwave.arithmetic.backend import Array, Backend
+from symwave.arithmetic.backend import Array, Backend, Scalar
 from symwave.arithmetic.rules import gauss
 
 
@@ -35,17 +35,14 @@ def analysis(count: int, backend: Backend) -> Array:
 
 
 @lru_cache(maxsize=256)
-def antiderivative(modes: int, backend: Backend) -> Array:
-    """The integral from 0, cut to the same number of modes."""
-    matrix = backend.zeros((modes, modes))
-    n = np.arange(modes)
-    with backend.working():
-        step = 1 / backend.array(4 * n + 2)
-        matrix[n[1:], n[:-1]], matrix[n[:-1], n[1:]], matrix[0, 0] = step[:-1], -step[1:], step[0]
-    return matrix
-
-
-@lru_cache(maxsize=256)
 def end_derivatives(modes: int) -> Array:
     """[n, k]: the kth derivative of P_n at 1, in exact integers. At 0 it has the sign (-1)^(n + k)."""
     return np.array([[comb(n + k, k) * perm(n, k) for k in range(modes)] for n in range(modes)], dtype=object)
+
+
+def integrated(columns: Array, width: Scalar, backend: Backend) -> Array:
+    """The integrals from the left end of a cell of this width, cut to the same number of modes."""
+    scaled = columns * (width / backend.array(4 * np.arange(len(columns)) + 2))[:, None]
+    result = np.concatenate([scaled[:1], scaled[:-1]])
+    result[:-1] -= scaled[1:]
+    return result

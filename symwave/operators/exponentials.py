@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 import sympy
 
-from symwave.arithmetic.backend import Array, Backend, Linear
+from symwave.arithmetic.backend import Array, Backend
 from symwave.formula.numeric import constant, log2
 from symwave.operators.kernel import Kernel
 
@@ -21,6 +21,11 @@ _CHUNK = 32
 
 def per_octave(backend: Backend) -> int:
     return math.ceil((backend.bits * math.log(2) + 5) * math.log(2) / math.pi**2)
+
+
+def capacity(modes: int) -> int:
+    """The modes that a table is built for, so that few tables serve all cells."""
+    return 32 * math.ceil(modes / 32)
 
 
 def weights(kernel: Kernel, low: int, high: int, backend: Backend) -> Array:
@@ -33,34 +38,28 @@ def weights(kernel: Kernel, low: int, high: int, backend: Backend) -> Array:
     return np.concatenate([table[0, q : q + 1], table[:, :q].ravel()[:-1], table[-1, q + 1 :]])
 
 
-def moments(width: sympy.Expr, low: int, high: int, modes: int, backend: Backend) -> "Moments":
+def moments(width: sympy.Expr, low: int, high: int, modes: int, extra_bits: int, backend: Backend) -> "Moments":
     shift = math.floor(log2(width) + 1e-9)
-    capacity = 16 * math.ceil(modes / 16)
-    return _window(width / sympy.Integer(2) ** shift, low + shift, high + shift, capacity, backend)
+    return _window(width * sympy.Rational(1 << max(0, -shift), 1 << max(0, shift)), low + shift, high + shift, capacity(modes), extra_bits, backend)
 
 
 class Moments:
     """The means over a cell of exp(-rate (right end - t)) P_n(t), for rate 0 and a window of rates."""
 
-    def __init__(self, table: Array, backend: Backend) -> None:
-        self.decay, self._table, self._backend = table[:, :1], table[:, 1:], backend
-        self._prepared: dict[bool, Linear] = {}
-
-    def _apply(self, transposed: bool, values: Array) -> Array:
-        if transposed not in self._prepared:
-            self._prepared[transposed] = self._backend.prepare(self._table.T if transposed else self._table)
-        return self._prepared[transposed](values)
+    def __init__(self, table: Array, extra_bits: int, backend: Backend) -> None:
+        self.decay, self._modes, self._backend = table[:, :1], table.shape[1] - 1, backend
+        self._forward, self._transposed = backend.prepare(table[:, 1:], extra_bits)
 
     def absorb(self, coefficients: Array) -> Array:
         """The mean of each exponential times the polynomial."""
-        padded = self._backend.zeros((self._table.shape[1], coefficients.shape[1]))
+        padded = self._backend.zeros((self._modes, coefficients.shape[1]))
         padded[: len(coefficients)] = coefficients
-        return self._apply(False, padded)
+        return self._forward(padded)
 
     def emit(self, amplitudes: Array, modes: int) -> Array:
         """The coefficients of the sum of amplitude * exp(-rate (t - left end))."""
         n = np.arange(modes)
-        return self._apply(True, amplitudes)[:modes] * ((2 * n + 1) * (-1) ** n)[:, None]
+        return self._transposed(amplitudes)[:modes] * ((2 * n + 1) * (-1) ** n)[:, None]
 
 
 def _octaves(chunk: Callable[[int], Array], low: int, high: int) -> Array:
@@ -89,11 +88,11 @@ def _weights(kernel: Kernel, chunk: int, backend: Backend) -> Array:
 
 
 @lru_cache(maxsize=32)
-def _window(width: sympy.Expr, low: int, high: int, modes: int, backend: Backend) -> Moments:
+def _window(width: sympy.Expr, low: int, high: int, modes: int, extra_bits: int, backend: Backend) -> Moments:
     table = _octaves(lambda chunk: _moments(width, chunk, modes, backend), low, high).reshape(-1, modes + 1)
     constant_rate = backend.zeros((1, modes + 1))
     constant_rate[0, :2] = backend.number(1)
-    return Moments(np.concatenate([constant_rate, table]), backend)
+    return Moments(np.concatenate([constant_rate, table]), extra_bits, backend)
 
 
 @lru_cache(maxsize=256)

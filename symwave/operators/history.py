@@ -64,6 +64,7 @@ class Fading:
         low, high = (float(order) for order in kernel.span)
         # What the lumps at the two ends of the window miss falls with these powers of the rate.
         self._below, self._above = (backend.bits / (2 - high), backend.bits / (2 + low)) if low < 1 else (0, -1e9)
+        self._extra_bits = backend.bits if low < 0 else 0  # a derivative gives the fastest rates large weights
         self._last: tuple[Cell, Array] | None = None
         self._before: tuple[int, Array] | None = None  # the lowest octave, and amplitudes where the last cell starts
         self._after: tuple[tuple[int, int], Array] | None = None
@@ -73,7 +74,7 @@ class Fading:
             return None
         low, high, amplitudes = self._advance(cell, *self._last)
         weights = exponentials.weights(self._kernel, low, high, self._backend)
-        moments = exponentials.moments(cell.width, low, high, cell.modes, self._backend)
+        moments = exponentials.moments(cell.width, low, high, cell.modes, self._extra_bits, self._backend)
         return moments.emit(amplitudes * weights[:, None], cell.modes)
 
     def append(self, cell: Cell, coefficients: Array) -> None:
@@ -85,11 +86,11 @@ class Fading:
         self._last = cell, coefficients
 
     def _advance(self, cell: Cell, last: Cell, coefficients: Array) -> tuple[int, int, Array]:
-        modes = 16 * math.ceil(max(cell.modes, last.modes) / 16)
+        modes = exponentials.capacity(max(cell.modes, last.modes, 64))
         low = math.floor(-log2(cell.right - self._start) - self._below)
         high = math.ceil(max(low + 1, self._above + 2 * math.log2(modes) - min(log2(cell.width), log2(last.width))))
         if self._after is None or self._after[0] != (low, high):
-            moments = exponentials.moments(last.width, low, high, last.modes, self._backend)
+            moments = exponentials.moments(last.width, low, high, last.modes, self._extra_bits, self._backend)
             amplitudes = moments.absorb(coefficients * constant(last.width, self._backend))
             if self._before is not None:
                 lowest, old = self._before

@@ -14,7 +14,7 @@ from scipy.linalg import qr
 
 from symwave.arithmetic.backend import Array, Backend
 from symwave.basis.cell import Cells, size, slices
-from symwave.basis.legendre import antiderivative, end_derivatives
+from symwave.basis.legendre import end_derivatives, integrated
 from symwave.formula.numeric import constant, log2
 
 
@@ -41,7 +41,7 @@ def lifts(cells: Cells, order: int, interfaces: Sequence[sympy.Expr], backend: B
                 carried[order + interfaces.index(cell.left)] = length**-level
             block = matrices[0][span]
             used = np.flatnonzero(block.any(axis=0))
-            lower[span, used] = backend.matmul(antiderivative(cell.modes, backend), block[:, used] * width)
+            lower[span, used] = integrated(block[:, used], width, backend)
             lower[span.start] += carried
             carried = carried + block[0] * width
         matrices.insert(0, lower)
@@ -96,7 +96,7 @@ def tests(modes: int, order: int, damped: bool, backend: Backend) -> Array:
         with backend.finer(16).working() as fine:
             allowed = [fine.eye(modes)[kept] - fine.eye(modes)[kept - 1]]
             for _ in range(order - 1):
-                allowed.append(antiderivative(modes, fine) @ allowed[-1])
+                allowed.append(integrated(allowed[-1][:, None], 1, fine)[:, 0])
             table = np.array(allowed)
             for row in range(order):  # row i has degree kept + i, so elimination needs no pivots
                 table[row] = table[row] - table[row, kept : kept + row] @ table[:row] if row else table[row]

@@ -1,0 +1,56 @@
+"""High-precision LU, by flint."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import flint
+import gmpy2
+import numpy as np
+from gmpy2 import mpfr
+
+from symwave.arithmetic.backend import Array, Linear
+
+_GUARD = 40
+
+
+def factor(matrix: Array, bits: int) -> Linear:
+    rows = np.abs(matrix).max(axis=1)
+    if not rows.all():
+        raise ZeroDivisionError("singular matrix")
+    balls = _balls(matrix / rows[:, None])
+    calls = 0
+
+    @cache
+    def inverse() -> Any:
+        return balls.solve(_balls(np.eye(len(matrix)).astype(object) * mpfr(1)), algorithm="approx")
+
+    def solve(right: Array) -> Array:
+        nonlocal calls
+        calls += 1
+        table = _balls(right.reshape(len(right), -1) / rows[:, None])
+        with _precision(bits + _GUARD):
+            # flint keeps no factors, so a matrix that is used often is inverted.
+            result = balls.solve(table, algorithm="approx") if calls < 4 else inverse() * table
+        if not all(entry.mid().is_finite() for entry in result.entries()):
+            raise ZeroDivisionError("singular matrix")
+        pairs = (entry.mid().man_exp() for entry in result.entries())
+        values = [gmpy2.mul_2exp(mpfr(int(mantissa)), int(exponent)) for mantissa, exponent in pairs]
+        return np.array(values, dtype=object).reshape(right.shape)
+
+    return solve
+
+
+@contextmanager
+def _precision(bits: int) -> Iterator[None]:
+    saved, flint.ctx.prec = flint.ctx.prec, bits
+    try:
+        yield
+    finally:
+        flint.ctx.prec = saved
+
+
+def _balls(matrix: Array) -> Any:
+    pairs = (value.as_mantissa_exp() for value in matrix.flat)
+    return flint.arb_mat(*matrix.shape, [flint.arb((int(mantissa), int(exponent))) for mantissa, exponent in pairs])
