@@ -46,6 +46,10 @@ class NotIntegrableError(InputError):
     """An integral that diverges at an end of its interval."""
 
 
+class OutOfRangeError(InputError):
+    """A value that float64 cannot hold, although the high-precision backend can."""
+
+
 class SymwaveWarning(UserWarning):
     """Something that the user should know about a result that is still right."""
 

@@ -15,7 +15,7 @@ import numpy as np
 from gmpy2 import mpfr
 from mpmath import libmp
 
-from symwave.arithmetic import lu, products
+from symwave.arithmetic import balls, products
 from symwave.arithmetic.backend import LOCK, Array, Backend, Linear
 
 _EXPONENT = 1 << 24  # bounds the cost of any one operation
@@ -82,7 +82,7 @@ class Multiple(Backend):
         return products.prepare(matrix, self.bits + extra_bits)
 
     def factor(self, matrix: Array) -> Linear:
-        return lu.factor(matrix, self.bits)
+        return balls.factor(matrix, self.bits)
 
     def export(self, value: Any) -> Any:
         value = mpfr(value, self.bits)
@@ -128,7 +128,7 @@ def _through_mpmath(name: str) -> Callable[[Any, Any], Any]:
         if not (abs(order) < 1000 and abs(z) < _ARGUMENT):
             return mpfr("nan")
         try:
-            value = getattr(context, name)(context.mpf(mpfr(order)), context.mpf(mpfr(z)) if z else 0)
+            value = getattr(context, name)(*(context.mpf(Multiple(bits).export(each)) for each in (order, z)))
         except (ValueError, ZeroDivisionError, libmp.NoConvergence):
             return mpfr("nan")
         return _from_mpf(value, bits) if isinstance(value, context.mpf) else mpfr("nan")

@@ -3,31 +3,21 @@
 import math
 from functools import lru_cache
 
+import flint
 import numpy as np
-from scipy.special import roots_legendre
 
+from symwave.arithmetic import balls
 from symwave.arithmetic.backend import Array, Backend
 
 
 @lru_cache(maxsize=256)
 def gauss(count: int, backend: Backend) -> tuple[Array, Array]:
     """Gauss-Legendre points, ascending, and weights that sum to 1, both right to the last digit."""
-    guard = 16 + 4 * count.bit_length()
-    precisions = [backend.bits + guard]
-    while precisions[-1] > 70 + guard:
-        precisions.append((precisions[-1] + guard) // 2)
-    roots = roots_legendre(count)[0][: (count + 1) // 2]
-    for bits in [*reversed(precisions), precisions[0]]:
-        with backend.finer(bits - backend.bits).working() as fine:
-            roots = fine.array(roots)
-            below, value = roots * 0 + 1, roots
-            for n in range(1, count):
-                below, value = value, (roots * value * (2 * n + 1) - below * n) / (n + 1)
-            slope = (below - roots * value) * count / (1 - roots * roots)
-            weights = 1 / ((1 - roots * roots) * slope * slope)
-            roots = roots - value / slope
-            points = np.concatenate([(1 + roots) / 2, (1 - roots[: count // 2][::-1]) / 2])
-    return backend.array(points), backend.array(np.concatenate([weights, weights[: count // 2][::-1]]))
+    with backend.finer(16 + 2 * count.bit_length()).working() as fine, balls.precision(fine.bits):
+        pairs = [flint.arb.legendre_p_root(count, k, weight=True) for k in range((count + 1) // 2)]
+        roots, weights = (balls.midpoints(column) for column in zip(*pairs, strict=True))
+        points = np.concatenate([1 - roots, 1 + roots[: count // 2][::-1]]) / 2
+        return backend.array(points), backend.array(np.concatenate([weights, weights[: count // 2][::-1]]) / 2)
 
 
 def tanh_sinh(level: int, depth: int, backend: Backend) -> tuple[Array, Array]:

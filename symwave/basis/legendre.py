@@ -13,8 +13,10 @@ def polynomials(modes: int, points: Array) -> Array:
     """P_n at points of [0, 1], one row for each n."""
     z = 2 * points - 1
     rows = [z * 0 + 1, z]
+    one = rows[0].flat[0] if z.size else 1
     for n in range(1, modes - 1):
-        rows.append((z * rows[n] * (2 * n + 1) - rows[n - 1] * n) / (n + 1))
+        product = z * rows[n]
+        rows.append(product + (product - rows[n - 1]) * (one * n / (n + 1)))
     return np.array(rows[:modes], dtype=points.dtype).reshape(modes, *points.shape)
 
 

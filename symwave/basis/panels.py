@@ -14,7 +14,7 @@ from symwave.arithmetic.rules import gauss, tanh_sinh
 from symwave.arithmetic.text import decimal
 from symwave.basis.cell import Cell
 from symwave.basis.legendre import analysis, polynomials
-from symwave.errors import InputError, NotIntegrableError
+from symwave.errors import InputError, NotIntegrableError, OutOfRangeError
 from symwave.formula.numeric import Integrand, constant, log2
 
 _FEW = 400  # points that are sampled in high precision without trying float64 first
@@ -100,7 +100,7 @@ def sample(function: Integrand, grids: Sequence[Sequence[Panel]], backend: Backe
     with fine.working():
         values = backend.array(_weighted(values, grids, weights))
     if backend == DOUBLE and not np.isfinite(values).all():
-        raise InputError(f"{name} is too large for float64. Scale it, or pass digits.")
+        raise OutOfRangeError(f"{name} is too large for float64. Scale it, or pass digits.")
     return values
 
 

@@ -12,7 +12,7 @@ from symwave.arithmetic.double import DOUBLE
 from symwave.basis.cell import Cell, Cells, size, slices
 from symwave.basis.panels import Panel, sample
 from symwave.basis.quadrature import resolve
-from symwave.errors import InputError, NotIntegrableError
+from symwave.errors import InputError, NotIntegrableError, OutOfRangeError
 from symwave.formula.landmarks import ascending, jumps, spikes
 from symwave.formula.numeric import Formula, Integrand, constant, holds_callable
 from symwave.formula.separate import factors, separate
@@ -76,7 +76,7 @@ def _by_factors(
         for term in terms:
             number = constant(term.get(frozenset(), sympy.S.One), fine)
             if not fine.finite(number):
-                raise InputError(f"'{term[frozenset()]}' has no real value at this precision. Mend the formula.")
+                raise OutOfRangeError("A constant in a formula is too large for float64. Scale it, or pass digits.")
             pieces = [fine.array([number]).reshape([1] * len(meshes))]
             for group, factor in term.items():
                 if group:

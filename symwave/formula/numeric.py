@@ -10,6 +10,7 @@ from typing import Any
 import mpmath
 import numpy as np
 import sympy
+import sympy.tensor.tensor  # sympy imports it at its first sum, which would stall the first solve
 
 from symwave.arithmetic.backend import Array, Backend, Scalar
 from symwave.arithmetic.multiple import Multiple

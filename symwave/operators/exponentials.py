@@ -40,7 +40,14 @@ def weights(kernel: Kernel, low: int, high: int, backend: Backend) -> Array:
 
 def moments(width: sympy.Expr, low: int, high: int, modes: int, extra_bits: int, backend: Backend) -> "Moments":
     shift = math.floor(log2(width) + 1e-9)
-    return _window(width * sympy.Rational(1 << max(0, -shift), 1 << max(0, shift)), low + shift, high + shift, capacity(modes), extra_bits, backend)
+    return _window(
+        width * sympy.Rational(1 << max(0, -shift), 1 << max(0, shift)),
+        low + shift,
+        high + shift,
+        capacity(modes),
+        extra_bits,
+        backend,
+    )
 
 
 class Moments:
@@ -59,7 +66,10 @@ class Moments:
     def emit(self, amplitudes: Array, modes: int) -> Array:
         """The coefficients of the sum of amplitude * exp(-rate (t - left end))."""
         n = np.arange(modes)
-        return self._transposed(amplitudes)[:modes] * ((2 * n + 1) * (-1) ** n)[:, None]
+        # Rate 0 is added last: near order 1 it dwarfs each of the others, which would be rounded away one by one.
+        table = self._transposed(np.concatenate([amplitudes[:1] * 0, amplitudes[1:]]))[:modes]
+        table[0] += amplitudes[0]
+        return table * ((2 * n + 1) * (-1) ** n)[:, None]
 
 
 def _octaves(chunk: Callable[[int], Array], low: int, high: int) -> Array:

@@ -19,6 +19,8 @@ from symwave.operators.kernel import Kernel, Part
 
 def kernel_matrix(kernel: Kernel, cells: Cells, backend: Backend) -> Array:
     """The matrix that acts on columns of coefficients of the plain P_n."""
+    if len(cells) == 1:
+        return local_block(kernel, cells[0], backend)
     with backend.working():
         matrix = _memory(kernel, cells, backend)
         for cell, span in zip(cells, slices(cells), strict=True):

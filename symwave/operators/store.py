@@ -11,9 +11,10 @@ import sympy
 from mpmath.libmp import MPZ
 
 from symwave import cache
-from symwave.arithmetic.backend import Backend
+from symwave.arithmetic.backend import Array, Backend
 from symwave.basis.cell import Cells, size
 from symwave.formula.numeric import holds_callable
+from symwave.operators.matrices import kernel_matrix
 from symwave.operators.program import NoProgram, Program
 
 
@@ -26,6 +27,14 @@ def stored_matrix(subject: sympy.Basic, cells: Cells, backend: Backend, compute:
         return cache.remember(key, compute, _pack_floats, lambda payload: _unpack_floats(payload, count))
     layout = struct.Struct(f"<IIBq{backend.bits // 8 + 1}s")  # row, column, sign, exponent, mantissa
     return cache.remember(key, compute, lambda matrix: _pack(matrix, layout), lambda data: _unpack(data, layout, count))
+
+
+def stored_kernel_matrix(kernel: Any, cells: Cells, backend: Backend) -> Array:
+    """The solver's matrix of a distributed-order kernel."""
+    numbers = map(sympy.Integer, (kernel.derivatives, kernel.nodes or 0))
+    subject = sympy.Tuple(kernel.weight, kernel.symbol, kernel.low, kernel.high, *numbers)
+    found = stored_matrix(subject, cells, backend, lambda: backend.export_matrix(kernel_matrix(kernel, cells, backend)))
+    return backend.array(found.tolist())
 
 
 def stored_program(

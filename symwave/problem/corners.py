@@ -10,7 +10,7 @@ import sympy
 
 from symwave.arithmetic.multiple import Multiple
 from symwave.errors import ConvergenceError
-from symwave.formula.algebra import differentiate
+from symwave.formula.algebra import differentiate, substitute
 from symwave.formula.landmarks import jumps, one_sided
 from symwave.formula.numeric import accurate
 from symwave.problem.split import Analysis, Constraint
@@ -91,9 +91,9 @@ def _switched(expr: sympy.Expr, symbol: sympy.Symbol, point: sympy.Expr, side: i
 
 def _differ(analysis: Analysis, pieces: list[sympy.Expr], fixed: dict[int, sympy.Expr]) -> bool:
     """Whether the pieces fail to sum to zero, at a few points of the edge."""
-    total = sympy.Add(*pieces)
-    if total.is_Rational:
-        return bool(total)
+    total = substitute(sympy.Add(*pieces), {analysis.symbols[number]: point for number, point in fixed.items()})
+    if total == 0:
+        return False
     points = [
         [fixed.get(n, axis.low + (axis.high - axis.low) * probe ** (n + 1)) for n, axis in enumerate(analysis.axes)]
         for probe in _PROBES

@@ -68,13 +68,13 @@ class Expander:
                 )
             piece = operand
             for _ in range(derivatives):
-                piece = self._derivative(piece, axis, node)
+                piece = self.derivative(piece, axis, node)
             if kernel is not None and piece:
                 piece = Sum.of(Convolved(axis, kernel, piece))
             pieces.append(piece.times(factor))
         return add(pieces)
 
-    def _derivative(self, node: Sum, axis: int, quoted: sympy.Expr) -> Sum:
+    def derivative(self, node: Sum, axis: int, quoted: sympy.Expr) -> Sum:
         self._derivatives += 1 + len(node.terms)
         limits.check("the number of terms that the derivatives make", self._derivatives, limits.TERMS)
         pieces = [Sum(source=self._slope(node.source, axis, quoted))]
@@ -88,7 +88,7 @@ class Expander:
             return Sum.of(Unknown(tuple(n + (number == axis) for number, n in enumerate(term.orders))))
         if isinstance(term, Nonlinear):
             count = len(term.symbols)
-            slopes = [self._derivative(operand, axis, quoted) for operand in term.operands]
+            slopes = [self.derivative(operand, axis, quoted) for operand in term.operands]
             slots = [_slot(count + number) for number in range(count)]
             expr = self._slope(term.expr, axis, quoted) + sum(map(sympy.Mul, term.partials, slots))
             used = [
@@ -99,7 +99,7 @@ class Expander:
             renamed = {symbol: _slot(number) for number, (symbol, _) in enumerate(used)}
             return Sum.of(Nonlinear(expr.xreplace(renamed), tuple(renamed.values()), tuple(pair[1] for pair in used)))
         if term.axis != axis:
-            operand = self._derivative(term.operand, axis, quoted)
+            operand = self.derivative(term.operand, axis, quoted)
             return Sum.of(Convolved(term.axis, term.kernel, operand)) if operand else Sum()
         if not isinstance(term.kernel, Power) or term.kernel.order < 0:
             raise InputError(

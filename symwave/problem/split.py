@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import sympy
 
+from symwave.arithmetic.double import DOUBLE
 from symwave.errors import InputError
 from symwave.formula.algebra import substitute
 from symwave.formula.landmarks import ascending, jumps, spikes
+from symwave.formula.numeric import accurate
+from symwave.operators.kernel import Power
 from symwave.problem import interfaces
-from symwave.problem.expand import Expander
+from symwave.problem.expand import Domain, Expander
 from symwave.problem.terms import Convolved, Nonlinear, Sum, Unknown, add, formulas, holds_unknown, order, walk
 
 if TYPE_CHECKING:
@@ -89,6 +92,8 @@ def analyse(problem: "Problem") -> Analysis:
     equation = expand(problem._residual)
     if not holds_unknown(equation):
         raise InputError("equation: nothing is left of the unknown u. Write an equation that holds it.")
+    for number in range(len(domain)):
+        equation = _differentiated(equation, number, expand, domain, problem._residual)
     orders = [_order(equation, number) for number in range(len(domain))]
     axes = []
     for number, (symbol, low, high) in enumerate(domain):
@@ -106,6 +111,26 @@ def analyse(problem: "Problem") -> Analysis:
             found = Constraint(point, interfaces.condition(equation, number, axis.order, delta), f"{symbol} = {point}")
             axes[number] = replace(axis, interfaces=(*axis.interfaces, found))
     return Analysis(interfaces.regular(equation) if any(axis.interfaces for axis in axes) else equation, tuple(axes))
+
+
+def _differentiated(equation: Sum, number: int, expand: Expander, domain: Domain, quoted: sympy.Expr) -> Sum:
+    """An equation whose terms are all integrals of order 1 or more, as its derivative. Marching them is unstable."""
+    symbol, low, _ = domain[number]
+    while all(
+        isinstance(term, Convolved)
+        and term.axis == number
+        and isinstance(term.kernel, Power)
+        and term.kernel.order >= 1
+        for _, term in equation.terms
+    ):
+        point = [low if axis == symbol else a + (b - a) * sympy.Rational(5, 13) for axis, a, b in domain]
+        if accurate(equation.source, [axis for axis, _, _ in domain], [point], DOUBLE)[0]:
+            raise InputError(
+                f"equation: its integrals vanish at {symbol} = {low} to a higher order than its known terms, "
+                "so no bounded u solves it. Check the known terms."
+            )
+        equation = expand.derivative(equation, number, quoted)
+    return equation
 
 
 def _order(equation: Sum, number: int) -> int:

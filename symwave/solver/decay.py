@@ -13,8 +13,6 @@ from symwave.formula.numeric import constant
 from symwave.problem.corners import MARGIN, Zone
 from symwave.problem.split import Axis
 
-GRADED_RATE = math.log2(3)  # bits gained by a mode on a cell three times as wide as its distance from a singularity
-
 
 @dataclass(frozen=True)
 class Decay:
@@ -40,9 +38,14 @@ def enough(sizes: Array, target: float) -> int:
     return int(np.flatnonzero(sizes > target).max(initial=0)) + 2
 
 
-def most_modes(target: float, order: int) -> int:
+def graded_rate(ratio: int) -> float:
+    """The bits that a mode gains on a cell whose ends are at 1 and `ratio` from a singularity."""
+    return math.log2((math.sqrt(ratio) + 1) / (math.sqrt(ratio) - 1))
+
+
+def most_modes(target: float, order: int, ratio: int) -> int:
     """The modes of the widest graded cell. A cell that needs more is better split."""
-    return max(12, math.ceil(-target / GRADED_RATE)) + order + 3
+    return max(12, math.ceil(-target / graded_rate(ratio))) + order + 3
 
 
 def relevance(meshes: Sequence[Sequence[Cell]], axes: Sequence[Axis], zones: Sequence[Zone]) -> Array:

@@ -8,14 +8,13 @@ graded further, its order integral is converged, and its round-off is different 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 from symwave import limits
 from symwave.arithmetic.backend import Backend, Scalar
 from symwave.arithmetic.double import DOUBLE
 from symwave.arithmetic.multiple import Multiple
 from symwave.basis.cell import slices
-from symwave.errors import NotIntegrableError
+from symwave.errors import NotIntegrableError, OutOfRangeError
 from symwave.operators.kernel import Spread
 from symwave.problem.split import Analysis
 from symwave.problem.terms import Convolved, walk
@@ -25,9 +24,6 @@ from symwave.solver.failures import Exhausted, NeedsDigits
 from symwave.solver.linear import Singular
 from symwave.solver.refine import Refiner
 from symwave.solver.scheme import Scheme
-
-if TYPE_CHECKING:
-    from symwave.solver.solution import Solution
 
 ROUNDS = 8
 SAFETY = 1.25  # for the error of the better solution, and for peaks between the sampling points
@@ -82,11 +78,11 @@ def converge(refiner: Refiner, allowed: Callable[[Measured], float], raise_digit
         backend = refiner.scheme.backend
         try:
             current = refiner.resolve()
-        except (NeedsDigits, Singular) as reason:
+        except (NeedsDigits, OutOfRangeError, Singular) as reason:
             if raise_digits and backend == DOUBLE:
                 refiner.use(Multiple.of(max(24, math.ceil(8 - refiner.target * math.log10(2)))))
                 continue
-            if isinstance(reason, Singular) and best is None:
+            if not isinstance(reason, NeedsDigits) and best is None:
                 raise
             raise Unreached(str(reason) or "the system is singular", best, refiner.latest) from None
         except Exhausted as reason:
@@ -155,11 +151,6 @@ def _tail(expansion: Expansion) -> float:
         sizes = backend.log2(expansion.coefficients)
     lines = ((along(sizes, axis), cells) for axis, cells in enumerate(expansion.meshes))
     return max(float(line[span][-2:].max()) for line, cells in lines for span in slices(cells))
-
-
-def reference(solution: "Solution") -> Expansion:
-    """A solution that is much more accurate than this one."""
-    return measure(solution._scheme(), solution._expansion)[1]
 
 
 def _gap(first: Expansion, second: Expansion, refiner: Refiner) -> float:

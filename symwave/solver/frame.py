@@ -11,8 +11,9 @@ from symwave.arithmetic.rules import gauss
 from symwave.basis.cell import Cells
 from symwave.basis.legendre import analysis, polynomials, synthesis
 from symwave.formula.numeric import constant
-from symwave.operators.kernel import Kernel
+from symwave.operators.kernel import Kernel, Spread
 from symwave.operators.matrices import kernel_matrix
+from symwave.operators.store import stored_kernel_matrix
 from symwave.solver.space import block_diagonal
 
 
@@ -23,12 +24,14 @@ class Frame:
     lifts: list[Array]  # from the unknowns to each derivative of u
     rows: Array
     backend: Backend
+    stored: bool = False  # whether distributed-order matrices are worth keeping on disk
     kernels: dict[Kernel, Array] = field(default_factory=dict)
     multipliers: dict[sympy.Expr, Array] = field(default_factory=dict)
 
     def convolution(self, kernel: Kernel) -> Array:
         if kernel not in self.kernels:
-            self.kernels[kernel] = kernel_matrix(kernel, self.cells, self.backend)
+            build = stored_kernel_matrix if self.stored and isinstance(kernel, Spread) else kernel_matrix
+            self.kernels[kernel] = build(kernel, self.cells, self.backend)
         return self.kernels[kernel]
 
     @cached_property

@@ -9,7 +9,7 @@ import sympy
 from symwave.arithmetic.backend import Array
 from symwave.basis.cell import Cell, Cells, slices
 from symwave.formula.numeric import log2
-from symwave.solver.decay import GRADED_RATE, Decay, most_modes
+from symwave.solver.decay import Decay, graded_rate, most_modes
 
 _QUARTER = sympy.Rational(1, 4)
 
@@ -44,16 +44,15 @@ class Grader:
 
     def _refined(self, cell: Cell, decay: Decay, target: float) -> list[Cell]:
         ends, needed = self._ends(cell), decay.needed(target)
-        most = most_modes(target, self._order) + (8 if len(ends) == 2 else 2)
+        most = most_modes(target, self._order, 4) + (8 if len(ends) == 2 else 2)
         singular = len(ends) == 1 and ends[0] in self._graded and decay.rate < 1.5
-        if not singular and cell.modes < most and (needed <= most or (not ends and 2 * cell.modes < most)):
+        if not singular and cell.modes < most and (needed <= most or (not ends and cell.modes < self._order + 10)):
             return [cell.with_modes(max(cell.modes + 1, math.ceil(min(needed + 1, 2 * cell.modes))))]
         if len(ends) == 1:
             return self._toward(ends[0], cell, decay, target)
         fractions = [0, _QUARTER, 1 - _QUARTER, 1] if ends else [0, sympy.S.Half, 1]
-        return [
-            Cell(cell.left + cell.width * a, cell.left + cell.width * b, cell.modes) for a, b in pairwise(fractions)
-        ]
+        modes = cell.modes if needed < 2 * most else min(cell.modes, self._order + 12)  # more would not help yet
+        return [Cell(cell.left + cell.width * a, cell.left + cell.width * b, modes) for a, b in pairwise(fractions)]
 
     def _toward(self, end: tuple[sympy.Expr, int], cell: Cell, decay: Decay, target: float) -> list[Cell]:
         """Cells that shrink by 4 toward an end, as far as the rate between the last two gradings says."""
@@ -68,7 +67,7 @@ class Grader:
         breaks = [point + side * cell.width * _QUARTER**level for level in range(levels + 1)] + [point]
         cells = []
         for level, pair in enumerate(pairwise(breaks)):
-            modes = self._order + 4 + math.ceil(max(0, decay.tail + 3 - level * gain - target) / GRADED_RATE)
+            modes = self._order + 4 + math.ceil(max(0, decay.tail + 3 - level * gain - target) / graded_rate(4))
             modes = max(modes, cell.modes) if not level else modes if level < levels else self._order + 6
-            cells.append(Cell(*pair[::-side], min(modes, most_modes(target, self._order))))
+            cells.append(Cell(*pair[::-side], min(modes, most_modes(target, self._order, 4))))
         return cells[::-side]

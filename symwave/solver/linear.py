@@ -128,7 +128,7 @@ def _iterative(system: System, accuracy: float) -> Inverse:
         return (unknowns * weights).ravel()
 
     operator = LinearOperator((weights.size,) * 2, lambda y: sweep(product(y.reshape(shape) / weights)), dtype=float)
-    tolerance = 2 ** max(accuracy, -30)
+    tolerance = 2 ** max(accuracy, -30 if system.backend == DOUBLE else -43)
 
     def solve(right: Array) -> Array:
         start = sweep(right)

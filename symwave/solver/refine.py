@@ -28,7 +28,7 @@ from symwave.solver.stepping import Stepper
 PASSES = 24  # over the whole domain, to reach one target
 AXIS_SIZE = 3000  # coefficients along an axis that is solved whole
 WORK = 3e7  # coefficients solved for in all, of which one in high precision counts as 10 and a cell as 500 more
-_FIRST_MODES = 12
+_FIRST_MODES = 10
 _PATIENCE = 6
 
 
@@ -45,7 +45,9 @@ class Refiner:
             self._breaks.append(ascending([*anchors, *analysis.spikes(number)]))
             if number != analysis.marched:
                 given = meshes[number] if meshes else ()
-                modes = max(axis.order + _FIRST_MODES - 2, min(max((cell.modes for cell in given), default=0), 40))
+                modes = max(
+                    axis.order + 4, min(max((cell.modes + 2 for cell in given), default=axis.order + _FIRST_MODES), 40)
+                )
                 cells = tuple(Cell(*ends, modes) for ends in pairwise(self._breaks[-1]))
                 self._graders[number] = Grader(cells, anchors, axis.order)
         self._depths: dict[int, int] = {}

@@ -38,7 +38,8 @@ class Scheme:
     def points(self, modes: int, kept: int) -> int:
         """The Gauss points on which products of functions with these modes do not alias into the kept modes."""
         power, extra = self._nonlinearity
-        return 2 * ((max(power * modes + kept, 2 * kept + modes) + extra + 3) // 4)
+        # Few distinct rules are quick to build, and an even one has no point where a formula is likely to be 0/0.
+        return 8 * ((max(power * modes + kept, 2 * kept + modes) + extra + 15) // 16)
 
     @cached_property
     def _nonlinearity(self) -> tuple[int, int]:
@@ -89,8 +90,10 @@ class Line:
         )
         damped = axis.initial and not scheme.paper
         rows = space.block_diagonal([space.tests(cell.modes, axis.order, damped, backend) for cell in cells], backend)
+        # Refinement and marching meet too many cells, each once, for the disk to help.
+        stored = scheme.accuracy is None and (scheme.paper or number != scheme.analysis.marched)
         self.tested = Frame(
-            self._kept, grid, [self._padded(lift) for lift in self.lifts], self._padded(rows.T).T, backend
+            self._kept, grid, [self._padded(lift) for lift in self.lifts], self._padded(rows.T).T, backend, stored
         )
 
     @cached_property

@@ -53,7 +53,12 @@ class Stepper:
         self._analysis, self._backend = march.scheme.analysis, march.scheme.backend
         self._number = march.axis or 0
         self._axis = self._analysis.axes[self._number]
-        self._least, self._most = self._axis.order + 4 + extra, most_modes(target, self._axis.order) + extra
+        # Ratios from 4 to 16 take about as many modes in all. Where modes are cheap, fewer cells are faster.
+        self._ratio = 4 if len(self._analysis.axes) > 1 else 16 if self._backend == DOUBLE else 8
+        self._least, self._most = (
+            self._axis.order + 4 + extra,
+            most_modes(target, self._axis.order, self._ratio) + extra,
+        )
         self._noise = 4.0 - self._backend.bits
         self._seen = -math.inf  # the largest coefficient of any attempt
         self.scale = -math.inf  # and of the accepted cells
@@ -66,7 +71,7 @@ class Stepper:
 
     def _cross(self, segment: int) -> None:
         done, modes = self._first_cell(segment)
-        width, graded = 3 * done, True
+        width, graded = (self._ratio - 1) * done, True
         while done < 1:
             if width * 5 >= (1 - done) * 4:
                 width = 1 - done
@@ -74,7 +79,7 @@ class Stepper:
             done += width
             graded = graded and not narrowed
             if graded:
-                width, modes = 3 * done, needed + 2
+                width, modes = (self._ratio - 1) * done, needed + self._ratio // 4 + 2
             elif not narrowed and needed < 0.7 * self._most and 2 * width <= 3 * done:
                 width, modes = 2 * width, math.ceil(1.4 * needed)
             else:
@@ -85,7 +90,7 @@ class Stepper:
         depth, modes = self._depths.get(segment, 0), _FIRST_MODES + self._axis.order + self._extra
         before: tuple[int, float] | None = None
         while True:
-            width = Fraction(1, 4**depth)
+            width = Fraction(1, self._ratio**depth)
             slab, sizes, target = self._attempt(Fraction(0), width, modes)
             decay = Decay.of(sizes)
             if slab and decay.tail > target and decay.rate > 1.2 and decay.needed(target) <= self._most:
@@ -96,12 +101,12 @@ class Stepper:
                 levels = 3 * (depth - before[0]) + 2
                 if gain > 0.02:
                     levels = min(4 * levels, math.ceil((decay.tail - target) / gain + 0.2))
-                elif self._is_noise(tail) and depth - before[0] > 8:
+                elif self._is_noise(tail) and self._ratio ** (depth - before[0]) > 2**16:
                     target = tail
             if slab and tail <= target:
                 self._accept(slab, tail, width)
                 self._depths[segment] = depth and depth + 1
-                return width, enough(sizes, target) + 2 if decay.rate > 1.2 else self._least + 2
+                return width, enough(sizes, target) + 2 if decay.rate > 1.2 else self._least + self._ratio // 2
             before, depth = (depth, decay.tail), depth + max(1, levels)
 
     def _next_cell(self, done: Fraction, width: Fraction, modes: int) -> tuple[bool, Fraction, int]:
@@ -147,7 +152,7 @@ class Stepper:
         target = self._target + max(scale, self._unit)
         if width > 1e-4:
             # A small solution may grow, so a wide cell must resolve it even where it is below the tolerance.
-            target = min(target, self._seen - 12)
+            target = min(target, max(self._seen - 12, target - 60))
         if self._zones:
             sizes = sizes + relevance([line.cells for line in slab.lines], self._analysis.axes, self._zones)
         return slab, along(sizes, self._number), max(target, scale + self._noise)

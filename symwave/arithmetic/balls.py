@@ -1,12 +1,11 @@
-"""High-precision LU, by flint."""
+"""What is left to flint's balls: LU, and the way between them and mpfr."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 import flint
-import gmpy2
 import numpy as np
 from gmpy2 import mpfr
 
@@ -30,25 +29,28 @@ def factor(matrix: Array, bits: int) -> Linear:
         nonlocal calls
         calls += 1
         table = _balls(right.reshape(len(right), -1) / rows[:, None])
-        with _precision(bits + _GUARD):
+        with precision(bits + _GUARD):
             # flint keeps no factors, so a matrix that is used often is inverted.
             result = balls.solve(table, algorithm="approx") if calls < 4 else inverse() * table
         if not all(entry.mid().is_finite() for entry in result.entries()):
             raise ZeroDivisionError("singular matrix")
-        pairs = (entry.mid().man_exp() for entry in result.entries())
-        values = [gmpy2.mul_2exp(mpfr(int(mantissa)), int(exponent)) for mantissa, exponent in pairs]
-        return np.array(values, dtype=object).reshape(right.shape)
+        return midpoints(result.entries()).reshape(right.shape)
 
     return solve
 
 
 @contextmanager
-def _precision(bits: int) -> Iterator[None]:
+def precision(bits: int) -> Iterator[None]:
     saved, flint.ctx.prec = flint.ctx.prec, bits
     try:
         yield
     finally:
         flint.ctx.prec = saved
+
+
+def midpoints(balls: Iterable[Any]) -> Array:
+    two = mpfr(2)
+    return np.array([int(man) * two ** int(exp) for man, exp in (ball.mid().man_exp() for ball in balls)], dtype=object)
 
 
 def _balls(matrix: Array) -> Any:

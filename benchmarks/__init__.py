@@ -1,0 +1,1 @@
+"""symwave beside its peers. Run `make bench`."""
