@@ -34,7 +34,7 @@ def block(terms, source, target, digits):
     terms = [term for term in terms if term[1] < source[2] and (term[2] != 0 or source == target)]
     if target[0] < source[0] or not terms:
         return zeros
-    bits = 4 * digits + 6 * (source[2] + target[2]) + 64
+    bits = 4 * digits + 3 * (source[2] + target[2]) + 64
     while True:
         with _precision(bits):
             balls = sum((_term(*term, source, target) for term in terms), arb_mat(*zeros.shape)).entries()

@@ -1,11 +1,15 @@
 """A user's function of one variable, given as text, sympy or a callable."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import sympy
 
-from symwave.errors import InputError
-from symwave.formula.numeric import wrap_callable
+from symwave.arithmetic.backend import Backend
+from symwave.arithmetic.double import DOUBLE
+from symwave.errors import ConvergenceError, InputError
+from symwave.formula.numeric import Formula, constant, wrap_callable
 from symwave.formula.parse import read_formula
 
 
@@ -31,3 +35,25 @@ def function_of_one_variable(function: Any, name: str) -> tuple[sympy.Expr, symp
         names = ", ".join(map(str, symbols))
         raise InputError(f"{name} must have one variable, but {expr} has {names}. Put numbers in for all but one.")
     return expr, symbols[0] if symbols else default
+
+
+def only_floats(expr: sympy.Expr, intervals: Mapping[sympy.Symbol, tuple[Any, Any]], backend: Backend) -> bool:
+    """Whether a callable in `expr` rounds to float64, as math and numpy do. Raises if the backend needs more."""
+    calls = (call for call in expr.atoms(sympy.Function) if hasattr(call, "target"))
+    if not any(_is_noisy(call, *intervals[call.args[0]]) for call in calls):
+        return False
+    if backend.bits > DOUBLE.bits:
+        raise ConvergenceError(
+            f"The callable rounds to float64, so it cannot give {backend.digits} digits. "
+            "Let it compute with mpmath, or give a formula."
+        )
+    return True
+
+
+def _is_noisy(call: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> bool:
+    # On a step this short, the ninth difference of a smooth function is far below float64's rounding.
+    with DOUBLE.finer(250).working() as fine:
+        fractions = np.add.outer(fine.array(np.linspace(0.0137, 0.9971, 9)), fine.array(range(10)) / 3**19)
+        places = constant(low, fine) + constant(high - low or sympy.S.One, fine) * fractions
+        values = Formula(call, call.args)(fine, places)
+        return bool((fine.log2(np.diff(values, 9)[:, 0]) > fine.log2(values[:, 0]) - 90).any())

@@ -10,8 +10,9 @@ import sympy
 from symwave import limits
 from symwave.arithmetic.backend import LOCK
 from symwave.arithmetic.choose import backend_for
+from symwave.arithmetic.double import DOUBLE
 from symwave.basis.cell import Cell, Cells, norms, values
-from symwave.basis.functions import function_of_one_variable
+from symwave.basis.functions import function_of_one_variable, only_floats
 from symwave.basis.mesh import (
     check_memory,
     equal_breaks,
@@ -139,7 +140,8 @@ class Wavelets:
         backend = backend_for(digits)
         check_memory("the projection", max(self.modes) ** 2 + self.size, backend)
         expr, symbol = function_of_one_variable(function, "function")
-        plain = project(expr, (symbol,), (self._cells,), backend)
+        usable = DOUBLE if only_floats(expr, {symbol: self.domain}, backend) else backend
+        plain = backend.array(project(expr, (symbol,), (self._cells,), usable))
         with backend.working():
             return backend.export_matrix(plain / norms(self._cells, backend))
 

@@ -93,7 +93,7 @@ class Operator(ABC):
         program = None
         if symbols and self._is_derivable(cells):
             program = stored_program(self._subject, cells, symbols, lambda: self.exact(basis))
-        return MatrixFunction(symbols, program, self._bind, cells, backend)
+        return MatrixFunction(self, program, cells, backend)
 
     def evaluate(self, function: Any, at: Any, digits: int | None = None, start: Any = 0) -> Any:
         """The operator applied to a function of one variable, at a point. `start` is the lower terminal.

@@ -8,6 +8,7 @@ from symwave import limits
 from symwave.arithmetic.backend import Array, Backend
 from symwave.arithmetic.double import DOUBLE
 from symwave.basis.cell import Cells
+from symwave.basis.functions import only_floats
 from symwave.basis.mesh import is_below
 from symwave.basis.projection import project
 from symwave.errors import InputError
@@ -17,9 +18,10 @@ from symwave.formula.landmarks import switches
 from symwave.formula.parse import read_formula
 from symwave.operators.arguments import literal, read_coefficient, read_order, read_orders, split_variable
 from symwave.operators.base import PROGRAM_TERMS, Operator
+from symwave.operators.convolution import in_floats
 from symwave.operators.kernel import parts
 from symwave.operators.lambdified import Values
-from symwave.operators.matrices import multiplication_matrix
+from symwave.operators.matrices import multiplication_matrix, orthonormal_matrix
 from symwave.operators.product import exact_product, product_terms
 
 _ZERO, _ONE = sympy.S.Zero, sympy.S.One
@@ -185,6 +187,12 @@ class Distributed(Operator):
         nodes = "".join(f", nodes={count}" for count in self._nodes)
         return f"{literal(self._weight)}, ({', '.join(map(literal, orders))}){nodes}"
 
+    def _numeric(self, cells: Cells, backend: Backend) -> Array:
+        summands = parts(self._subject)
+        if only_floats(self._weight, {self._symbol: self._orders}, backend):
+            summands = [part._replace(kernel=in_floats(part.kernel)) for part in summands]
+        return orthonormal_matrix(summands, cells, backend)
+
     def _exact(self, cells: Cells) -> sympy.ImmutableMatrix:
         if any(delta.free_symbols != {self._symbol} for delta in self._weight.atoms(sympy.DiracDelta)):
             raise InputError("A DiracDelta in the weight needs a number for its order. For a symbol, use Caputo.")
@@ -225,7 +233,12 @@ class Multiply(Operator):
         return literal(self._factor)
 
     def _numeric(self, cells: Cells, backend: Backend) -> Array:
-        return multiplication_matrix(self._factor, self._variable, cells, backend)
+        if only_floats(self._factor, {self._variable: (cells[0].left, cells[-1].right)}, backend):
+            usable: Backend = DOUBLE
+        else:  # in float64 the error grows with the degree, and passes 2e-14 before 200 modes
+            usable = backend.finer(0) if max(cell.modes for cell in cells) > 32 else backend
+        matrix = multiplication_matrix(self._factor, self._variable, cells, usable)
+        return backend.array(matrix)
 
     def _exact(self, cells: Cells) -> sympy.ImmutableMatrix:
         if not self._symbols:
@@ -238,13 +251,17 @@ class Multiply(Operator):
 
 
 def from_text(text: str) -> Operator:
-    """The operator that a term such as "caputo(u, t, 1/2)" or "(1 + x^2)*u" applies to u."""
+    """The operator that a term such as "caputo(u, t, 1/2)" or "(1 + x^2)*u" applies to u.
+
+    A symbolic Caputo order lies in (0, 1], unless the term says otherwise: "caputo(u, t, alpha, between=(1, 2))".
+    """
     term = read_formula(text, "operator")
     if isinstance(term, tree.Operation) and term.operand == tree.UNKNOWN:
         if isinstance(term, tree.DistributedOf):
             return Distributed(term.weight, (term.symbol, term.low, term.high), term.nodes)
-        if isinstance(term, tree.CaputoOf) and len(term.args) > 3:
-            return Caputo(term.order, between=(term.args[3] - 1, term.args[3]))
+        if isinstance(term, tree.CaputoOf) and not term.order.is_number:
+            ceiling = term.ceiling or 1
+            return Caputo(term.order, between=(ceiling - 1, ceiling))
         kinds = (Derivative, Caputo, RiemannLiouville, Integral, Abel)
         return next(kind for kind in kinds if isinstance(term, kind._kind))(term.args[2])
     factor = term / tree.UNKNOWN

@@ -6,9 +6,10 @@ Hadamard's finite part has it, so the function is never differentiated and may j
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import sympy
@@ -20,13 +21,23 @@ from symwave.basis.panels import Panel, sample
 from symwave.basis.projection import integrate
 from symwave.errors import ConvergenceError
 from symwave.formula.numeric import Integrand, constant, log2
-from symwave.operators.kernel import Kernel, Power, Rule
+from symwave.operators.kernel import Kernel, Power, Rule, Spread
 
 IDENTITY = Power(sympy.S.Zero)
 
 Fit = tuple[int, Array, Backend]  # how often the interval was halved, the Legendre coefficients, and their precision
 
 _NARROWEST_FLOAT = 12  # halvings; on a narrower interval a function that rounds to float64 shows only its noise
+
+
+class _FloatSpread(Spread):
+    def rule(self, backend: Backend, spread: float = 0) -> Rule:
+        return super().rule(DOUBLE, spread)
+
+
+def in_floats(kernel: Any) -> Any:
+    """The kernel with its weight never asked for more than float64's digits, whatever guard digits surround it."""
+    return _FloatSpread(**vars(kernel)) if isinstance(kernel, Spread) else kernel
 
 
 @dataclass(frozen=True)
@@ -38,19 +49,18 @@ class Convolution:
     name: str
     # The function, for a computation in a given backend. It is sampled in finer ones than that.
     function: Callable[[Backend], Integrand]
-    coarse: bool = False  # whether the kernel is asked for float64's digits only
 
     def at(self, breaks: Sequence[sympy.Expr], backend: Backend, first: int = 1) -> Scalar:
         """The value at the last of the breaks, from the first. The function is smooth between them.
 
-        The interpolant covers at most 2^-first of the last interval. In float64 the function counts as noisy.
+        In float64 the function counts as noisy, and the interpolant covers at most 2^-first of the last interval.
         """
         point, gap = breaks[-1], breaks[-1] - breaks[-2]
         fit = self._noisy_interpolant if backend == DOUBLE else self._interpolant
         halvings, coefficients, precise = fit(point, gap, backend, first)
         width, split = gap / 2**halvings, halvings if halvings <= 4 else 1
         spread = max(abs(log2(width)), abs(log2(point - breaks[0]))) * math.log(2) + 2 * math.log(len(coefficients) + 1)
-        rule, function = self.kernel.rule(DOUBLE if self.coarse else precise, spread), self.function(precise)
+        rule, function = self.kernel.rule(precise, spread), self.function(precise)
         with precise.finer(max(32, rule.backend.bits - precise.bits)).working() as fine:
             orders = rule.orders - self.derivatives
             weights = rule.weights * _reciprocal_gamma(orders + 1, self.derivatives, fine) * orders
@@ -68,7 +78,7 @@ class Convolution:
                     slope = distances * finest.function("log")(finest.number(2))
                     return finer.array(integrand(finest, constant(point, finest) - distances) * slope)
 
-            spans = [(integrand, *pair) for pair in pairwise([*breaks[:-1], point - gap / 2**split])]
+            spans = [(integrand, *pair) for pair in pairwise([*breaks[:-1], *[point - gap / 2**split] * bool(split)])]
             spans += [(by_octaves, sympy.Integer(split), sympy.Integer(halvings))] * (halvings > split)
             far = [fine.number(integrate(*span, precise, self.name)) for span in spans if weights.any()]
             return backend.number(self._near(rule, fine.array(coefficients), constant(width, fine)) + sum(far))
@@ -85,9 +95,8 @@ class Convolution:
 
     def _interpolant(self, point: sympy.Expr, gap: sympy.Expr, backend: Backend, first: int) -> Fit:
         lowest = float(self.kernel.span[0]) - self.derivatives
-        count = 16 * (2 + min(backend.bits // 96, 6) + self.derivatives // 8)
-        halvings, scale = first + max(1, backend.bits // count), None
-        while halvings <= 64 * backend.bits:
+        scale = None
+        for halvings, count in self._attempts(backend.bits, first):
             # A derivative magnifies errors by a power of the width and of the degree.
             gain = max(0, -lowest) * (halvings + 2 * math.log2(count))
             precise = backend.finer(16 * math.ceil(gain / 16 + 1))
@@ -97,8 +106,16 @@ class Convolution:
             negligible = tail + gain - max(0, lowest) * halvings <= scale - backend.bits - 8
             if negligible or tail <= sizes.max() - precise.bits + math.log2(count) + 2:
                 return halvings, coefficients, precise
-            halvings += max(2, halvings // 2)
         raise self._too_rough(point)
+
+    def _attempts(self, bits: int, halvings: int) -> Iterator[tuple[int, int]]:
+        """Halvings and numbers of points. The whole interval comes first, since that leaves nothing to integrate."""
+        count = 16 * (2 + min(bits // 96, 10) + self.derivatives // 8)
+        yield 0, count
+        halvings += max(1, bits // count)
+        while halvings <= 64 * bits:
+            yield halvings, count
+            halvings += max(2, halvings // 2)
 
     def _noisy_interpolant(self, point: sympy.Expr, gap: sympy.Expr, backend: Backend, first: int) -> Fit:
         """Many samples average the noise, and the modes that hold nothing else are dropped."""

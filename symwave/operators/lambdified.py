@@ -1,7 +1,7 @@
 """An operator's matrix as a function of its free symbols."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy
@@ -13,26 +13,25 @@ from symwave.formula.numbers import exact_number
 from symwave.formula.numeric import constant
 from symwave.operators.program import Program
 
+if TYPE_CHECKING:
+    from symwave.operators.base import Operator
+
 Values = dict[sympy.Symbol, sympy.Expr]
 
 
 class MatrixFunction:
     """Takes a number for each free symbol, in the order of their names or by name, and returns the matrix."""
 
-    def __init__(
-        self,
-        symbols: Sequence[sympy.Symbol],
-        program: Program | None,
-        bind: Callable[[Values], Any],
-        cells: Cells,
-        backend: Backend,
-    ) -> None:
-        self._symbols, self._program, self._bind, self._cells, self._backend = symbols, program, bind, cells, backend
+    def __init__(self, operator: "Operator", program: Program | None, cells: Cells, backend: Backend) -> None:
+        self._operator, self._program, self._cells, self._backend = operator, program, cells, backend
+        self._symbols = operator._symbols
         self._guard = 64 * (1 + program.longest // 64) + 32 if program else 0
 
     def __call__(self, /, *positional: Any, **named: Any) -> Any:
         values = self._values(positional, named)
-        operator = self._bind(values)  # this refuses a value that is out of range
+        operator = (
+            self._operator._bind(values) if values else self._operator
+        )  # this refuses a value that is out of range
         matrix = self._run(self._program, list(values.values())) if self._program else None
         if matrix is None:
             return operator._computed(self._cells, self._backend)

@@ -6,17 +6,17 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
 from symwave.arithmetic.backend import Backend, Scalar
 from symwave.arithmetic.double import DOUBLE
 from symwave.arithmetic.text import decimal
+from symwave.basis.functions import only_floats
 from symwave.errors import ConvergenceError, InputError, SymwaveWarning
 from symwave.formula import nodes
 from symwave.formula.algebra import substitute
-from symwave.formula.numeric import Formula, accurate, constant, holds_callable
+from symwave.formula.numeric import accurate, constant, holds_callable
 from symwave.formula.powers import closed_form
 from symwave.formula.separate import separate
 from symwave.operators.kernel import parts
@@ -29,7 +29,9 @@ def evaluate(expr: Expr, point: Point, starts: Point, backend: Backend) -> Scala
     """The value, right to the backend's last digit. `starts` holds the lower terminal of each axis."""
     evaluator = Evaluator(starts)
     expr = evaluator.prepare(expr)
-    if _rounds_to_float(expr, point, starts):
+    intervals = {axis: (starts[axis], point[axis]) for axis in point}
+    intervals |= {node.symbol: (node.low, node.high) for node in expr.atoms(nodes.DistributedOf)}
+    if only_floats(expr, intervals, backend):
         value = _in_floats(expr, point, starts, backend)
     elif expr.has(nodes.Operation):
         value = _confirmed(lambda fine: evaluator.value(expr, point, fine), backend)
@@ -38,9 +40,8 @@ def evaluate(expr: Expr, point: Point, starts: Point, backend: Backend) -> Scala
     if not backend.finite(value):
         place = ", ".join(f"{axis} = {number}" for axis, number in point.items())
         mend = "Choose another point" + (", or pass digits if it is only too large." if backend == DOUBLE else ".")
-        raise InputError(
-            f"{'The result' if holds_callable(expr) else repr(str(expr))} has no finite real value at {place}. {mend}"
-        )
+        subject = "The result" if holds_callable(expr) else f"'{expr}'"
+        raise InputError(f"{subject} has no finite real value at {place}. {mend}")
     return value
 
 
@@ -112,30 +113,8 @@ def _confirmed(compute: Callable[[Backend], Scalar], backend: Backend) -> Scalar
     raise ConvergenceError(f"The integral cancels to about {decimal(values[-1], 2)}. Pass more digits to resolve it.")
 
 
-def _rounds_to_float(expr: Expr, point: Point, starts: Point) -> bool:
-    """Whether a callable in the expression loses the digits past float64's, as one that uses math or numpy does."""
-    intervals = {axis: (starts[axis], point[axis]) for axis in point}
-    intervals |= {node.symbol: (node.low, node.high) for node in expr.atoms(nodes.DistributedOf)}
-    for call in (call for call in expr.atoms(sympy.Function) if hasattr(call, "target")):
-        (axis,) = call.args
-        low, high = intervals[axis]
-        with DOUBLE.finer(250).working() as fine:
-            # On a step this short, the fifth difference of a smooth function is far below float64's rounding.
-            length = constant(high - low or sympy.S.One, fine)
-            fractions = np.add.outer(fine.array(np.linspace(0.0137, 0.9971, 9)), fine.array(range(6)) / 3**19)
-            values = Formula(call, [axis])(fine, constant(low, fine) + length * fractions)
-            if (fine.log2(np.diff(values, 5)[:, 0]) > fine.log2(values[:, 0]) - 90).any():
-                return True
-    return False
-
-
 def _in_floats(expr: Expr, point: Point, starts: Point, backend: Backend) -> Scalar:
     """For a callable that knows only float64's digits. A derivative magnifies its rounding, so that is measured."""
-    if backend.bits > DOUBLE.bits:
-        raise ConvergenceError(
-            f"The callable rounds to float64, so it cannot give {backend.digits} digits. "
-            "Let it compute with mpmath, or give a formula."
-        )
     value, *others = (Evaluator(starts, first).value(expr, point, DOUBLE) for first in (1, 2, 3))
     error = max(abs(value - other) for other in others)
     if error > 1e-13 * abs(value):

@@ -47,10 +47,7 @@ class RationalFunction:
         terms = []
         for constant, numerator in self.numerators.items():
             top, bottom = numerator.cancel(self.denominator, include=True)
-            if nodes is None:
-                value = _integral(top, bottom, low, high)
-            else:
-                value = _gauss_sum(top, bottom, low, high, nodes)
+            value = _gauss_sum(top, bottom, low, high, nodes) if nodes else _integral(top, bottom, low, high)
             terms += [constant * term for term in sympy.Add.make_args(value)]
         return sympy.Add(*terms)
 

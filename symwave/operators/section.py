@@ -16,7 +16,7 @@ from symwave.formula.algebra import differentiate, substitute
 from symwave.formula.landmarks import ascending, jumps, spikes
 from symwave.formula.nodes import Operation
 from symwave.formula.numeric import Formula, Integrand, constant, holds_callable
-from symwave.operators.convolution import IDENTITY, Convolution
+from symwave.operators.convolution import IDENTITY, Convolution, in_floats
 from symwave.operators.kernel import Kernel, Power
 
 Point = Mapping[Symbol, Expr]
@@ -41,6 +41,7 @@ class Section:
         self, kernel: Kernel | None, ignored: int, extra: int, at: Expr, first: int, backend: Backend
     ) -> Scalar:
         """`extra` derivatives of the kernel convolved with `ignored` derivatives of the operand."""
+        kernel = in_floats(kernel) if backend == DOUBLE else kernel
         reach, derivatives = at - self._start or sympy.S.One, ignored + extra
         if kernel is None and at == self._start:
             return self._slope(derivatives, reach, backend)
@@ -52,7 +53,7 @@ class Section:
             return convolve(partial(self._remainder, terms, reach)).at(breaks, backend, first)
         # Subtracted first, the polynomial would leave a difference that is mostly the callable's rounding.
         whole = convolve(lambda _: partial(self._values, DOUBLE)).at(breaks, DOUBLE, first)
-        polynomial = convolve(lambda _: partial(self._taylor, terms, reach / 2 ** (first - 1), DOUBLE), coarse=True)
+        polynomial = convolve(lambda _: partial(self._taylor, terms, reach / 2 ** (first - 1), DOUBLE))
         return whole - backend.number(polynomial.at([self._start, at], DOUBLE.finer(16)))
 
     def _breaks(self, end: Expr) -> tuple[Expr, ...]:
@@ -65,7 +66,7 @@ class Section:
 
     def _values(self, precise: Backend, fine: Backend, places: Array) -> Array:
         # Quadrature probes at far higher precisions than it needs, which an operator inside cannot afford.
-        capped = precise if precise == DOUBLE else precise.finer(16)
+        capped = precise if precise == DOUBLE else precise.finer(32)
         points = [{**self._others, self._axis: rational(place)} for place in places.flat] if self._inner else []
         inner = ([self._value(node, point, capped) for point in points] for node in self._inner.values())
         fixed = (constant(number, fine) for number in self._others.values())

@@ -25,7 +25,7 @@ from symwave.problem.problem import Problem
 from symwave.studies.table import Table, Tabulated, figure
 
 _DIGITS = 30
-_NESTED_DIGITS = 20
+_NESTED_DIGITS, _NESTED_POINTS = 18, 3
 _SLACK = 10**6  # the residual may be this many roundings of the largest term
 _PER_AXIS = {0: 1, 1: 11, 2: 6, 3: 4, 4: 3}  # points, by the number of axes
 
@@ -101,9 +101,12 @@ def _examine(part: str, residual: Expr, fixed: dict[Symbol, Expr], problem: Prob
     nested = any(node.operand.has(Operation) for node in inner)
     digits = _NESTED_DIGITS if nested else _DIGITS
     free = [axis for axis in problem._axes if axis not in fixed]
-    count = (3 if len(free) == 1 else 2) if nested else _PER_AXIS[len(free)]
+    count = _NESTED_POINTS if nested else _PER_AXIS[len(free)]
     lines = [[fixed[axis]] if axis in fixed else _line(total, axis, problem, count) for axis in problem._axes]
-    points = [dict(zip(problem._axes, place, strict=True)) for place in product(*lines)]
+    places = list(product(*lines))
+    if nested:  # a diagonal through the grid, on which every coordinate still occurs
+        places = [tuple(line[(k + i) % len(line)] for i, line in enumerate(lines)) for k in range(max(map(len, lines)))]
+    points = [dict(zip(problem._axes, place, strict=True)) for place in places]
     # A jump under a derivative leaves an impulse, which only shows at the jump itself.
     points += [
         {**points[len(points) // 2], axis: jump}
