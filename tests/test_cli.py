@@ -174,7 +174,7 @@ def test_matrix_text_keeps_every_digit(run, format):
 
 def test_cache_clears_only_its_own_entries(run, tmp_path, monkeypatch):
     monkeypatch.setenv("SYMWAVE_CACHE", str(tmp_path))
-    run("matrix caputo(u,t,3/17) --modes 9 --exact")
+    run("matrix caputo(u,t,3/17) --modes 9 --digits 30")
     assert str(tmp_path) in run("cache") and "entries: 0" not in run("cache")
     assert "entries: 0" in run("cache --clear")
     assert Path("decay.toml").exists()
@@ -201,9 +201,7 @@ def test_an_unforeseen_error_gives_no_traceback(monkeypatch, capsys):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends Ctrl-C to a process group")
-@pytest.mark.parametrize(
-    "line", ["solve --modes 300 --digits 3000", "convergence --modes 200,300 --digits 3000 --jobs 2"]
-)
+@pytest.mark.parametrize("line", ["solve --modes 60 --digits 900", "convergence --modes 50,60 --digits 900 --jobs 2"])
 def test_ctrl_c_stops_a_long_command_cleanly(tmp_path, line):
     # The warning about the corner shows that the work has begun.
     (tmp_path / "corner.toml").write_text(

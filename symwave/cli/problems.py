@@ -38,7 +38,7 @@ def solve(
     save: Annotated[Path | None, option("--save", "OUT", "Save the solution.", callback=writable)] = None,
     json: options.Json = False,
 ) -> None:
-    """Solve a problem, and print its values and an estimate of their error."""
+    """Solve a problem, and print values with an error estimate."""
     from symwave.cli import report
     from symwave.solver.solve import solve
 
@@ -56,7 +56,7 @@ def solve(
 
 
 def check(file: options.File, settings: options.Set = None) -> None:
-    """Put the claimed exact solution into the equation and the conditions."""
+    """Test whether `exact` solves the equation and conditions."""
     from symwave.studies.check import check
 
     result = check(options.read_problem(file, settings))

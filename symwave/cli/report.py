@@ -20,6 +20,7 @@ from symwave.solver.canvas import exponent
 from symwave.solver.norms import STEPS, spaced
 from symwave.solver.solution import Solution
 from symwave.studies.plain import printable, to_csv
+from symwave.studies.roundoff import fixed_nodes
 from symwave.studies.table import Table, figure, in_full
 
 Point = Sequence[sympy.Expr]
@@ -51,7 +52,7 @@ def as_text(solution: Solution, points: Sequence[Point], every_digit: bool) -> s
     problem, estimate, backend = solution.problem, solution.error_estimate, solution._expansion.backend
     facts = {f"basis in {name}": _describe(axis) for name, axis in _axes(solution).items()}
     facts["precision"] = f"{solution.digits} digits" if solution.digits else "float64"
-    facts["error estimate"] = figure(estimate, 2)
+    facts["error estimate"] = figure(estimate, 2) if estimate < math.inf else "none found, so no digit can be trusted"
     if problem.exact is not None:
         norms = ", ".join(f"{name} {figure(value)}" for name, value in vars(solution.errors()).items())
         facts["against exact"] = f"{norms} ({STEPS + 1} points an axis)"
@@ -69,7 +70,7 @@ def as_json(solution: Solution, points: Sequence[Point]) -> str:
     problem = solution.problem
     data: dict[str, Any] = {
         "title": problem.title,
-        "problem": problem._understood(),
+        "equation": problem._understood(),
         "values": [dict(zip([*problem.domain, "u"], row)) for row in _rows(solution, points)],
         "error_estimate": in_full(solution.error_estimate),
         "digits": solution.digits and str(solution.digits),
@@ -122,7 +123,7 @@ def _coordinate(at: sympy.Expr, backend: Backend, digits: int | None = None) -> 
 
 
 def _axes(solution: Solution) -> dict[str, dict[str, int | None]]:
-    nodes = solution._settings.nodes
+    nodes = fixed_nodes(solution)
     return {
         name: {"cells": len(basis.modes), "modes": max(basis.modes), "size": basis.size, "nodes": nodes.get(name)}
         for name, basis in solution.bases.items()

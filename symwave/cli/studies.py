@@ -16,7 +16,7 @@ _FORMATS = ("table", "csv", "latex", "json")
 
 
 def paper(figures: Annotated[Path | None, option("--figures", "DIR", "Draw its figures into DIR.")] = None) -> None:
-    """Compute the paper's four error tables, and print them beside its own."""
+    """Compute the paper's four tables beside the printed ones."""
     from symwave.solver.canvas import matplotlib
     from symwave.studies import bounds, paper
     from symwave.studies.figures import draw
@@ -32,7 +32,7 @@ def paper(figures: Annotated[Path | None, option("--figures", "DIR", "Draw its f
         for path in draw(name, computed[name], figures) if figures else ():
             complain("figure", str(path))
     last = computed["paper-1"][-1]
-    show(f"\n\n{last.solution.problem.title}, {last.label}. {bounds.compare(last.solution)}")
+    show(f"\n\n{last.example}, {last.label}. {bounds.compare(last.solution)}")
 
 
 def roundoff(
@@ -45,7 +45,7 @@ def roundoff(
     json: options.Json = False,
     plot: options.Plot = None,
 ) -> None:
-    """Split a solve's error into truncation, order quadrature and round-off."""
+    """Split an error into truncation, quadrature and round-off."""
     from symwave.studies.roundoff import roundoff
 
     problem = options.read_problem(file, settings)
@@ -67,7 +67,7 @@ def convergence(
     json: options.Json = False,
     plot: options.Plot = None,
 ) -> None:
-    """Solve for every combination of the options, and tabulate errors, rates and times."""
+    """Sweep the options, and tabulate errors, rates and times."""
     from symwave.cli.workers import processes
     from symwave.studies import convergence as study
 

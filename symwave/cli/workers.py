@@ -37,8 +37,8 @@ def processes(jobs: int, lists: Mapping[str, Sized]) -> Iterator[Executor | None
 
 
 def _prepare() -> None:
-    from symwave.solver import progress
+    from symwave.solver.progress import listener
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     warnings.showwarning = show_warning
-    progress.listener.set(lambda line: None)  # the workers' status lines would overwrite one another
+    listener.set(lambda line: None)  # the workers' status lines would overwrite one another

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -66,15 +65,19 @@ def spaced(low: sympy.Expr, high: sympy.Expr, steps: int) -> list[sympy.Expr]:
     return [low + (high - low) * sympy.Rational(step, steps) for step in range(steps + 1)]
 
 
-def clustered(cells: Cells, budget: float) -> list[sympy.Expr]:
-    """About `budget` points, crowded toward the ends of each cell, where a polynomial's error peaks."""
+def crowded(low: sympy.Expr, high: sympy.Expr, steps: int) -> list[sympy.Expr]:
+    """Points that crowd toward both ends, where layers lie and where a polynomial's error peaks."""
+    places = (math.sin(math.pi * step / (2 * steps)) ** 2 for step in range(steps + 1))
+    return [low + (high - low) * sympy.Rational(round(place * 2**30), 2**30) for place in places]
 
-    def inside(left: sympy.Expr, width: sympy.Expr, modes: int) -> list[sympy.Expr]:
-        steps = max(modes + 1, min(4 * modes + 8, int(budget / len(cells))))
-        places = (math.sin(math.pi * step / (2 * steps)) ** 2 for step in range(steps))
-        return [left + width * sympy.Rational(round(place * 2**30), 2**30) for place in places]
 
-    return [*chain.from_iterable(inside(cell.left, cell.width, cell.modes) for cell in cells), cells[-1].right]
+def in_every_cell(cells: Cells, budget: float) -> list[sympy.Expr]:
+    """About `budget` points, but in each cell more than it has modes."""
+    points = [cells[0].left]
+    for cell in cells:
+        steps = max(cell.modes + 1, min(4 * cell.modes + 8, int(budget / len(cells))))
+        points += crowded(cell.left, cell.right, steps)[1:]
+    return points
 
 
 def exact_on_grid(problem: Problem, grid: Grid, backend: Backend) -> Array:
@@ -114,7 +117,7 @@ class Gauge:
     """Largest differences over the domain, all taken on one grid so that they obey the triangle inequality."""
 
     def __init__(self, finest: Expansion, answers: Backend) -> None:
-        self.grid = [clustered(cells, _SAMPLES ** (1 / len(finest.meshes))) for cells in finest.meshes]
+        self.grid = [in_every_cell(cells, _SAMPLES ** (1 / len(finest.meshes))) for cells in finest.meshes]
         self.backend, self.answers = finest.backend.finer(_GUARD_BITS), answers
 
     def sample(self, expansion: Expansion) -> Array:

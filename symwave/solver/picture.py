@@ -6,7 +6,7 @@ import numpy as np
 
 from symwave.problem.problem import Problem
 from symwave.solver.canvas import decades, exponents, finish, label_powers, log_scale, new_figure
-from symwave.solver.norms import Grid, clustered, error_on_grid, spaced
+from symwave.solver.norms import Grid, crowded, error_on_grid, in_every_cell, spaced
 
 if TYPE_CHECKING:
     from symwave.solver.solution import Solution
@@ -21,9 +21,9 @@ def plot(solution: "Solution", path: Any = None) -> Any:
     return finish(draw(solution, path), path)
 
 
-def section(problem: Problem, fixed: dict[str, Any], steps: int = 60) -> tuple[Grid, dict[str, np.ndarray]]:
+def section(problem: Problem, fixed: dict[str, Any], steps: int = 48) -> tuple[Grid, dict[str, np.ndarray]]:
     """A grid over the axes that are not fixed, and those axes' coordinates."""
-    grid = {name: [fixed[name]] if name in fixed else spaced(*ends, steps) for name, ends in problem.domain.items()}
+    grid = {name: [fixed[name]] if name in fixed else crowded(*ends, steps) for name, ends in problem.domain.items()}
     return list(grid.values()), {name: _floats(points) for name, points in grid.items() if name not in fixed}
 
 
@@ -39,7 +39,9 @@ def draw_surface(panel: Any, axes: dict[str, np.ndarray], values: np.ndarray, la
     across, along = axes
     panel.plot_surface(*np.meshgrid(*axes.values(), indexing="ij"), values, cmap="viridis", linewidth=0)
     panel.set(xlabel=across, ylabel=along, zlabel=label)
-    panel.view_init(elev=25, azim=-130)
+    # Look from the lowest side, so that the high ground hides nothing.
+    east, north = (1 if line[0] > line[-1] + np.ptp(values) / 20 else -1 for line in (values.mean(1), values.mean(0)))
+    panel.view_init(elev=25, azim=np.degrees(np.arctan2(1.2 * north, east)))
     panel.set_box_aspect(None, zoom=0.9)
 
 
@@ -62,7 +64,7 @@ def _draw_maps(panels: Any, axes: dict[str, np.ndarray], maps: Any, label: str, 
 def _curve(solution: "Solution", path: Any) -> Any:
     problem = solution.problem
     ((name, ends),) = problem.domain.items()
-    grid = [sorted({*spaced(*ends, 300), *clustered(solution._expansion.meshes[0], 600)}, key=float)]
+    grid = [sorted({*spaced(*ends, 300), *in_every_cell(solution._expansion.meshes[0], 600)}, key=float)]
     known = problem.exact is not None
     figure = new_figure(problem.title, 11 if known else 6.5, 4.2, path)
     curve, *others = figure.subplots(1, 1 + known, squeeze=False)[0]
@@ -95,7 +97,7 @@ def _time_slices(solution: "Solution", path: Any) -> Any:
     middles = {name: (low + high) / 2 for name, (low, high) in problem.domain.items() if name != time}
     hidden = dict(list(middles.items())[2:])
     cuts = [hidden | {time: at} for at in spaced(*problem.domain[time], _SLICES)[1:]]
-    grids, axes = zip(*(section(problem, cut, 40) for cut in cuts))
+    grids, axes = zip(*(section(problem, cut, 36) for cut in cuts))
     figure = new_figure(problem.title, 12, 7 if known else 3.9, path)
     top, *others = figure.subplots(1 + known, _SLICES, squeeze=False)
     maps = np.array([heights(solution, grid) for grid in grids])

@@ -8,7 +8,7 @@ Each function gives an L2 norm on the unit square, where the paper's theorems gi
 
 >>> import symwave as sw
 >>> f"{sw.bounds.projection(1, modes=4):.2e}"
-'1.59e-05'
+'1.61e-05'
 """
 
 import math
@@ -42,7 +42,7 @@ def tail(modes: Any, level: Any = 1) -> float:
 
     >>> import symwave as sw
     >>> f"{sw.bounds.tail(modes=4):.2e}"
-    '2.82e-11'
+    '2.90e-11'
     """
     pairs = zip(_pair("modes", modes, limits.MODES), _pair("level", level, limits.LEVEL))
     return float(math.prod(zeta(5, 2 ** (r - 1) + 1) * zeta(4, n - 1.5) / 16 for n, r in pairs) / 256)
@@ -65,7 +65,7 @@ def abel(bound: Any, modes: Any, level: Any = 1) -> float:
 
     >>> import symwave as sw
     >>> f"{sw.bounds.abel(1, modes=4):.2e}"
-    '3.19e-05'
+    '3.23e-05'
     """
     return 2 * projection(bound, modes, level)
 
@@ -77,7 +77,7 @@ def caputo(bound: Any, order: Any, modes: Any, level: Any = 1) -> float:
 
     >>> import symwave as sw
     >>> f"{sw.bounds.caputo(1, '1/2', modes=4):.2e}"
-    '1.80e-05'
+    '1.82e-05'
     """
     value = _size("order", order)
     if not 0 < value <= 2:
@@ -116,7 +116,7 @@ def residual(
 
     >>> import symwave as sw
     >>> f"{sw.bounds.residual(4, modes=4, nodes=9, weights=('gamma(3 - alpha)', 'gamma(3 - beta)/2')):.2e}"
-    '7.04e-04'
+    '6.03e-04'
     """
     total = 2 * projection(bound, modes, level) + abel(bound, modes, level)  # u, the source and the memory term
     counts, factors = _pair("nodes", nodes, limits.NODES), (1, abs(_number("viscosity", viscosity)))
@@ -137,7 +137,7 @@ def compare(solution: Solution, quadrature_bound: Any = 1) -> Table:
     >>> import symwave as sw
     >>> table = sw.bounds.compare(sw.solve(sw.example("paper-1"), modes=4, nodes=5))
     >>> table.rows[1]
-    ('projection of u', '6.37e-05')
+    ('projection of u', '6.46e-05')
     """
     time, space = operators = _order_integrals(solution)
     problem, measured = solution.problem, solution.errors().l2

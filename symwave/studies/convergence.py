@@ -15,6 +15,7 @@ from symwave.errors import InputError, SymwaveError, SymwaveWarning, nearest
 from symwave.problem.options import read_options
 from symwave.problem.problem import Problem
 from symwave.solver.canvas import exponent
+from symwave.solver.norms import STEPS
 from symwave.solver.solve import solve
 from symwave.studies.plots import plot_sweep
 from symwave.studies.table import MISSING, Table, Tabulated, figure, in_full
@@ -85,11 +86,15 @@ class Convergence(Tabulated):
             yield record | {name: None if value is None else write(value) for name, (write, value) in numbers.items()}
 
     def _table(self) -> Table:
-        records = list(self._records(figure, "{:.2f}".format, "{:.3f}".format))
+        records = list(self._records(figure, "{:z.2f}".format, "{:.3f}".format))
         header = [name for name in records[0] if any(record[name] for record in records)]
         rows = [[record[name] or MISSING for name in header] for record in records]
         basis = "linf" if "linf" in header else "the estimate"
         notes = [f"rate_{name}: {_RATES[name]}, from {basis}." for name in _RATES if f"rate_{name}" in header]
+        if "linf" in header:
+            notes.append(
+                f"linf, l2 and mean are taken on {STEPS + 1} points an axis, the estimate over the whole domain."
+            )
         notes += [f"{_label(run.options)}: {run.failure}" for run in self.runs if run.failure]
         return Table(header, rows, self.title, notes)
 

@@ -36,7 +36,7 @@ def draw(name: str, columns: list[Column], folder: Path) -> Iterator[Path]:
 
 
 def _title(column: Column, fixed: dict[str, Fraction], *details: str) -> str:
-    return ", ".join([column.solution.problem.title, *details, *(f"{axis} = {at}" for axis, at in fixed.items())])
+    return ", ".join([column.example, *details, *(f"{axis} = {at}" for axis, at in fixed.items())])
 
 
 def _error(column: Column, fixed: dict[str, Fraction], path: Path) -> None:

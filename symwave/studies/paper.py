@@ -35,30 +35,31 @@ READINGS = {
         "nodes",
         {"t": _HALF},
         "The solution is a polynomial that the basis holds, so all of this error comes from the Gauss rule for the "
-        "order integral, at 9 nodes too. The printed column for 9 nodes is largely made of multiples of 2^-56, the "
-        "mark of an evaluation in float64. The printed L2 row does not follow from the paper's formula, with or "
+        "order integral, at 9 nodes too. The printed column for 9 nodes holds multiples of 2^-56, such as 1.388e-17, "
+        "the mark of an evaluation in float64. The printed L2 row does not follow from the paper's formula, with or "
         "without the square that it lacks.",
     ),
     "paper-2": Reading(
         "modes",
         {"t": _HALF},
-        "Every column has 9 nodes, so the error is that of the order quadrature and more modes cannot lower it. The "
-        "printed pointwise errors are largely multiples of 2^-55: they hold float64 round-off as large as the error "
-        "itself, or larger. Only Linf for 7 and 9 modes comes close.",
+        "Every column has 9 nodes, so the error is that of the order quadrature, and more modes do not remove it. "
+        "For 7 and 9 modes the printed errors are ours but for float64 round-off, and Linf agrees to 3%. For 3 and 5 "
+        "modes Linf is printed 18 and 10 times larger than ours, for no reason that the paper gives.",
     ),
     "paper-3": Reading(
         "nodes",
         {"y": _HALF},
         "The printed source lacks a plus sign, which is restored here. The paper gives no y for its rows and says that "
         "its norms are at t = 1/2, but its figures are those of y = 1/2. For 7 nodes it prints L2 and Linf in each "
-        "other's place. Its columns for 9 and 11 nodes show float64 round-off, above the true error.",
+        "other's place. Its mean for 5 and 7 nodes is 1.5 times ours. Its columns for 9 and 11 nodes are larger "
+        "than the true error, by amounts that are typical of float64 round-off.",
     ),
     "paper-4": Reading(
         "nodes",
         {"t": Fraction(1)},
         "This table cannot be reproduced. The printed source takes the Caputo derivative of x, of an order above 1, "
         "to be a power of x, but it is 0; the source is corrected here. The weight gamma(2 - beta) is not integrable, "
-        "so the problem exists only for a fixed number of nodes. The paper gives no y for its rows; ours have y = 1/2.",
+        "so the problem exists only for a fixed number of nodes. The paper gives no y for its rows; ours have y=1/2.",
     ),
 }
 
@@ -74,6 +75,10 @@ class Column:
     errors: Errors
     seconds: float
 
+    @property
+    def example(self) -> str:
+        return self.solution.problem.title.partition(":")[0]
+
 
 def columns(name: str) -> list[Column]:
     printed = tomllib.loads(files(__package__).joinpath("printed.toml").read_text(encoding="utf-8"))
@@ -83,7 +88,6 @@ def columns(name: str) -> list[Column]:
 def comparison(name: str, computed: list[Column]) -> Table:
     """The printed figures and ours side by side, with a mark on those that agree."""
     reading = READINGS[name]
-    problem = computed[0].solution.problem
     stubs = [f"{float(point):.1f}" for point in _DIAGONAL] + ["L2", "Linf", "mean", "seconds"]
     body = [["x = t", "", *stubs]]
     for column in computed:
@@ -97,7 +101,7 @@ def comparison(name: str, computed: list[Column]) -> Table:
     header, *rows = zip(*body)
     fixed = "modes" if reading.varies == "nodes" else "nodes"
     section = ", ".join(f"{axis} = {at}" for axis, at in reading.section.items())
-    title = f"{problem.title} ({name}): |u - exact| with {computed[0].printed[fixed]} {fixed}, norms at {section}"
+    title = f"{computed[0].example} ({name}): |u - exact| with {computed[0].printed[fixed]} {fixed}, norms at {section}"
     return Table(header, rows, title, textwrap.wrap(reading.remarks, 108))
 
 

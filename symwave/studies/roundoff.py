@@ -1,15 +1,16 @@
 """What an error is made of: the basis, the order quadrature and the arithmetic."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
-from symwave.errors import NotIntegrableError
+from symwave.errors import ConvergenceError, NotIntegrableError
 from symwave.formula.nodes import DistributedOf
 from symwave.problem.problem import Problem
 from symwave.solver.canvas import exponent
-from symwave.solver.estimate import reference
+from symwave.solver.estimate import measure
 from symwave.solver.norms import Gauge
 from symwave.solver.solution import Solution
 from symwave.solver.solve import condition_number, solve
@@ -107,45 +108,63 @@ def roundoff(
     require_problem(problem)
     solution = solve(problem, modes=modes, level=level, nodes=nodes, digits=digits, tol=tol, basis=basis, guess=guess)
     backend = solution._expansion.backend
-    counts = solution._settings.nodes
-    fixed = {axis: count for axis, count in counts.items() if count} if problem._residual.has(DistributedOf) else {}
+    fixed = fixed_nodes(solution)
     again = partial(solve, problem, basis=solution.bases, guess=solution._settings.guess)
     finely = partial(again, digits=(solution.digits or 16) + _EXTRA_DIGITS)
 
-    precise = finely(nodes=fixed or "auto")
+    precise = finely(nodes=dict.fromkeys(problem.domain, "auto") | fixed)
     converged, notes = _without_quadrature(finely, fixed) if fixed else (precise, [])
     gauge = Gauge(precise._expansion, backend)
     if problem.exact is None:
-        truth = gauge.sample(reference(converged))
+        gap, better = measure(converged._scheme(), converged._expansion)
+        if gap == math.inf:
+            raise ConvergenceError("No better solution was found to measure against. Give `exact`.", solution)
+        truth = gauge.sample(better)
         notes.append("There is no exact solution, so truncation and total are measured against a richer basis.")
     else:
         truth = gauge.exact(problem)
     computed, unrounded, integrated = (gauge.sample(one._expansion) for one in (solution, precise, converged))
     total, noise = gauge.distance(computed, truth), gauge.distance(computed, unrounded)
-    if exponent(total) > exponent(solution.error_estimate) + 2:
+    truncation, quadrature = gauge.distance(integrated, truth), gauge.distance(unrounded, integrated)
+    # A wrong `exact` would pass for truncation. The estimate does not use it, and so tells the two apart.
+    suspect = problem.exact is not None and truncation > max(noise, quadrature)
+    if suspect and exponent(total) > exponent(solution.error_estimate) + 2:
         notes.append("The total is far above the error estimate: run `check` to see if `exact` solves this problem.")
 
-    steps: list[Step] = []
-    if fixed and solution.digits is None:
-        for count in range(2 - max(fixed.values()) % 2, _MOST_NODES + 1, 2):
-            coarse, fine = (gauge.sample(solver(nodes=count)._expansion) for solver in (again, finely))
-            steps.append(Step(count, gauge.distance(fine, integrated), gauge.distance(coarse, fine)))
-            if sum(step.roundoff >= step.quadrature for step in steps) == 2:
-                break
+    def step(count: int) -> Step:
+        coarse, fine = (gauge.sample(solver(nodes=count)._expansion) for solver in (again, finely))
+        return Step(count, gauge.distance(fine, integrated), gauge.distance(coarse, fine))
 
+    steps = _past_takeover(step, max(fixed.values())) if fixed and solution.digits is None else []
     lost = exponent(noise) - exponent(gauge.distance(unrounded, 0)) - exponent(backend.eps)
     return Roundoff(
         title=problem.title or "",
         total=total,
-        truncation=gauge.distance(integrated, truth),
-        quadrature=gauge.distance(unrounded, integrated),
+        truncation=truncation,
+        quadrature=quadrature,
         roundoff=noise,
         condition=condition_number(solution),
         digits_lost=lost if lost > 0 else 0.0,
         by_nodes=tuple(steps),
-        takeover=next((step.nodes for step in steps if step.roundoff >= step.quadrature), None),
+        takeover=next((one.nodes for one in steps if one.roundoff >= one.quadrature), None),
         notes=tuple(notes),
     )
+
+
+def _past_takeover(step: Callable[[int], Step], nodes: int) -> list[Step]:
+    """Every second count, in step with `nodes`, until round-off has been the larger twice."""
+    steps: list[Step] = []
+    for count in range(2 - nodes % 2, _MOST_NODES + 1, 2):
+        steps.append(step(count))
+        if sum(one.roundoff >= one.quadrature for one in steps) == 2:
+            break
+    return steps
+
+
+def fixed_nodes(solution: Solution) -> dict[str, int]:
+    """The nodes of each axis that has an order integral and did not converge it."""
+    axes = {node.axis.name for node in solution.problem._residual.atoms(DistributedOf)}
+    return {axis: count for axis, count in solution._settings.nodes.items() if count and axis in axes}
 
 
 def _without_quadrature(finely: Callable[..., Solution], fixed: dict[str, int]) -> tuple[Solution, list[str]]:

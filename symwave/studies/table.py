@@ -23,8 +23,10 @@ class Table:
 
     def __repr__(self) -> str:
         lines = [[printable(cell) for cell in row] for row in self._lines()]
-        widths = [max(map(len, column)) for column in zip(*lines)]
-        body = ["  ".join(cell.rjust(width) for cell, width in zip(line, widths)).rstrip() for line in lines]
+        widths = [max(1, *map(len, column)) for column in zip(*lines)]
+        # Words stand on the left and numbers on the right.
+        sides = ["<" if all(cell[:1].isalpha() for cell in column) else ">" for column in zip(*lines)]
+        body = ["  ".join(map("{:{}{}}".format, line, sides, widths)).rstrip() for line in lines]
         if self.header:
             body.insert(1, "  ".join("-" * width for width in widths))
         blocks = [printable(self.title), "\n".join(body), "\n".join(map(printable, self.notes))]
