@@ -1,6 +1,7 @@
 # Each target installs what it needs into .venv, so Python 3.11 or newer and make are all it takes.
 PYTHON ?= python3
 VENV ?= .venv
+DIST ?= dist
 BIN := $(VENV)/bin
 comma := ,
 
@@ -24,7 +25,7 @@ notebooks: $(VENV)/with-plot+cluster+dev
 	PATH="$(abspath $(BIN)):$$PATH" jupyter-execute --timeout=600 notebooks/*.ipynb
 
 wheel: $(VENV)/with-plot+cluster+dev
-	$(BIN)/python -m build --wheel
+	$(BIN)/python -m build --wheel --outdir $(DIST)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

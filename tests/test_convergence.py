@@ -113,6 +113,19 @@ def test_ctrl_c_keeps_the_finished_runs(monkeypatch):
     assert study.runs[0].linf < 0.01
 
 
+def test_ctrl_c_keeps_the_runs_that_an_executor_finished(monkeypatch):
+    def first_then_interrupt(futures):
+        first = next(iter(futures))
+        first.result()
+        yield first
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(module, "as_completed", first_then_interrupt)
+    with ThreadPoolExecutor(1) as pool, pytest.warns(SymwaveWarning, match="after 1 of 2"):
+        study = sw.convergence(growth(), modes=[4, 5], executor=pool)
+    assert [run.failure for run in study.runs] == [None, "interrupted"]
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [({"modes": []}, "empty"), ({"modes": [4, 0]}, "modes"), ({"modes": 4, "executor": 2}, "get_executor")],

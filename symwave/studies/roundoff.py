@@ -112,7 +112,11 @@ def roundoff(
     again = partial(solve, problem, basis=solution.bases, guess=solution._settings.guess)
     finely = partial(again, digits=(solution.digits or 16) + _EXTRA_DIGITS)
 
-    precise = finely(nodes=dict.fromkeys(problem.domain, "auto") | fixed)
+    counts = dict.fromkeys(problem.domain, "auto") | fixed
+    if solution._settings.tol is not None:
+        # On one cell, a given basis gets the paper's tau rule and a chosen one does not. That is no round-off.
+        solution = again(nodes=counts, digits=solution.digits)
+    precise = finely(nodes=counts)
     converged, notes = _without_quadrature(finely, fixed) if fixed else (precise, [])
     gauge = Gauge(precise._expansion, backend)
     if problem.exact is None:
