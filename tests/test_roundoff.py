@@ -47,8 +47,8 @@ def test_few_digits_make_round_off_the_cause():
 
 
 def test_a_basis_chosen_by_tol_is_kept_for_the_other_solves():
-    parts = sw.roundoff(growth(), tol="1e-2")
-    assert 1e-12 < parts.total < 3e-2 and parts.roundoff < 1e-13
+    parts = sw.roundoff(growth(), tol="1e-2", digits=40)
+    assert 1e-30 < parts.total < 3e-2 and parts.roundoff < 1e-37
 
 
 def test_a_weight_with_no_integral_is_measured_against_many_nodes():

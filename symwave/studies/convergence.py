@@ -14,6 +14,7 @@ import numpy as np
 from symwave.errors import InputError, SymwaveError, SymwaveWarning, nearest
 from symwave.problem.options import read_options
 from symwave.problem.problem import Problem
+from symwave.solver import progress
 from symwave.solver.canvas import exponent
 from symwave.solver.norms import STEPS
 from symwave.solver.solve import solve
@@ -139,7 +140,8 @@ def convergence(
     values = {name: _listed(problem, name, value) for name, value in given.items() if value is not None}
     # The first option varies fastest, so that neighbouring rows show its effect.
     plans = [dict(zip(values, choice[::-1])) for choice in itertools.product(*reversed(values.values()))]
-    outcomes = _carry_out(problem, plans, {"basis": basis, "guess": guess}, executor)
+    with progress.shown():
+        outcomes = _carry_out(problem, plans, {"basis": basis, "guess": guess}, executor)
     if all(isinstance(outcome, InputError) for outcome in outcomes):
         raise outcomes[0]
     runs = [o if isinstance(o, Run) else Run(plan, failure=_reason(o)) for plan, o in zip(plans, outcomes)]
@@ -170,6 +172,7 @@ def _carry_out(problem: Problem, plans: list[dict], shared: dict, executor: Exec
     try:
         if executor is None:
             for index, plan in enumerate(plans):
+                progress.report(f"run {index + 1} of {len(plans)}")
                 try:
                     outcomes[index] = _measure(problem, plan, shared)
                 except Exception as failure:
@@ -177,7 +180,8 @@ def _carry_out(problem: Problem, plans: list[dict], shared: dict, executor: Exec
         else:
             for index, plan in enumerate(plans):
                 futures[executor.submit(_measure, problem, plan, shared)] = index
-            for future in as_completed(futures):
+            for done, future in enumerate(as_completed(futures), 1):
+                progress.report(f"{done} of {len(plans)} runs are done")
                 if not future.cancelled():
                     outcomes[futures[future]] = future.exception() or future.result()
     except KeyboardInterrupt:
