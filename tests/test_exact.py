@@ -59,6 +59,7 @@ def test_the_papers_weight_gives_logarithms():
         ("gamma(3 - alpha)*step(alpha - 1/3) + 2*dirac(alpha - 1/2)", (0, 2), None),
         ("gamma(3 - alpha)/((1 + alpha^2)*(3 - alpha))", (0, 1), None),
         ("gamma(3 - alpha)/(2 + alpha^3)", (0, 1), None),
+        ("gamma(3 - alpha)*abs(alpha - 1/2)", (0, "pi/4"), None),
         ("gamma(2 - beta)", (1, 2), 9),
         ("exp(alpha)", (0, 1), 4),
     ],

@@ -93,6 +93,7 @@ def test_notebooks_show_few_breaks_of_many():
         (lambda: sw.Wavelets(2)([[0, 1]]), "flat list"),
         (lambda: sw.Wavelets(1000, 11)(np.zeros(10**6)), "memory"),
         (lambda: sw.Wavelets(2).project("x*y"), "one variable"),
+        (lambda: sw.Wavelets(2).project(math.atan2), "one number"),
         (lambda: sw.Wavelets(2).project("1/x"), "not integrable"),
     ],
 )

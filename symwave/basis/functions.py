@@ -1,5 +1,7 @@
 """A user's function of one variable, given as text, sympy or a callable."""
 
+import contextlib
+import inspect
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,6 +24,11 @@ def read_function(function: Any, name: str, variable: sympy.Symbol) -> sympy.Exp
     elif isinstance(function, sympy.Poly):
         function = function.as_expr()
     elif callable(function) and not isinstance(function, sympy.Basic):
+        try:
+            with contextlib.suppress(ValueError):  # a built-in may have no signature
+                inspect.signature(function).bind(0)
+        except TypeError as error:
+            raise InputError(f"{name} must be a callable of one number: {error}.") from None
         return wrap_callable(function, variable)
     return read_formula(function, name)
 

@@ -28,7 +28,7 @@ from symwave.operators.store import stored_matrix, stored_program
 # Stands for the axis where none is named. No formula can spell it, so it meets no symbol of a user's.
 AXIS = sympy.Symbol("the axis")
 
-PROGRAM_TERMS = 100_000  # past this size, computing the matrix afresh is faster than running its derivation
+PROGRAM_TERMS = 20_000  # a larger derivation takes seconds, and runs far slower than the numeric kernels
 
 
 class Operator(ABC):

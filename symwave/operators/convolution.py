@@ -78,8 +78,10 @@ class Convolution:
                     slope = distances * finest.function("log")(finest.number(2))
                     return finer.array(integrand(finest, constant(point, finest) - distances) * slope)
 
+            spans: list[tuple[Integrand, sympy.Expr, sympy.Expr]]
             spans = [(integrand, *pair) for pair in pairwise([*breaks[:-1], *[point - gap / 2**split] * bool(split)])]
-            spans += [(by_octaves, sympy.Integer(split), sympy.Integer(halvings))] * (halvings > split)
+            if halvings > split:
+                spans.append((by_octaves, sympy.Integer(split), sympy.Integer(halvings)))
             far = [fine.number(integrate(*span, precise, self.name)) for span in spans if weights.any()]
             return backend.number(self._near(rule, fine.array(coefficients), constant(width, fine)) + sum(far))
 

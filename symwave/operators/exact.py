@@ -21,7 +21,7 @@ from symwave.formula import nodes
 from symwave.formula.algebra import apply, power, substitute
 from symwave.operators.kernel import weight_pieces
 from symwave.operators.moments import Fractions, Moments, hankel_form
-from symwave.operators.rational import RationalFunction, cancel_gammas, gauss_rule
+from symwave.operators.rational import RationalFunction, between_kinks, cancel_gammas, gauss_rule
 
 TERMS = 2_000_000
 """The most terms in an exact matrix, as estimated before it is derived."""
@@ -71,7 +71,7 @@ class _Weighted:
         if source.modes <= self.derivatives:
             return None
         alpha, start, count = self.alpha, self.derivatives + 2, source.modes + target.modes - 1
-        lead = cancel_gammas(self.weight / sympy.gamma(start - alpha))
+        lead = cancel_gammas(between_kinks(self.weight, alpha, self.low, self.high) / sympy.gamma(start - alpha))
         # On any other cell a power of its width enters, and the integrand is not rational.
         rational = RationalFunction.of(lead, alpha) if source == target and source.width == 1 else None
         if rational is not None and (self.nodes is None or (self.low.is_Rational and self.high.is_Rational)):

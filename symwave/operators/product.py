@@ -14,7 +14,7 @@ from symwave.formula.algebra import substitute
 from symwave.formula.landmarks import jumps
 from symwave.operators.exact import TERMS, as_matrix, end_derivatives
 from symwave.operators.moments import Moments, hankel_form
-from symwave.operators.rational import RationalFunction
+from symwave.operators.rational import RationalFunction, between_kinks
 
 
 def exact_product(factor: Expr, x: Symbol, cells: Cells) -> sympy.ImmutableMatrix:
@@ -37,13 +37,7 @@ def product_terms(cells: Cells) -> int:
 
 def _smooth_pieces(factor: Expr, x: Symbol, cell: Cell) -> Iterator[tuple[Expr, Expr, Expr]]:
     for low, high in pairwise((cell.left, *jumps(factor, x, cell.left, cell.right), cell.right)):
-        inside = {x: low + (high - low) * sympy.Rational(377, 987)}
-        piece = factor.replace(
-            lambda node: isinstance(node, sympy.Abs) and node.free_symbols == {x},
-            lambda node: node.args[0] * sympy.sign(node.args[0], evaluate=False),
-        )
-        steps = (step for step in piece.atoms(sympy.Heaviside, sympy.sign) if step.free_symbols == {x})
-        piece = substitute(piece, {step: substitute(step, inside) for step in steps})
+        piece = between_kinks(factor, x, low, high)
         if piece != 0:
             yield piece, low, high
 

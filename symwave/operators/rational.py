@@ -9,6 +9,7 @@ from sympy import QQ, Expr, Poly, Symbol
 from sympy.integrals.rationaltools import ratint
 
 from symwave.errors import NotIntegrableError
+from symwave.formula.algebra import substitute
 
 _DEGREE = 64
 
@@ -50,6 +51,22 @@ class RationalFunction:
             value = _gauss_sum(top, bottom, low, high, nodes) if nodes else _integral(top, bottom, low, high)
             terms += [constant * term for term in sympy.Add.make_args(value)]
         return sympy.Add(*terms)
+
+
+def between_kinks(expr: Expr, x: Symbol, low: Expr, high: Expr) -> Expr:
+    """The formula without abs, sign and step, on an interval inside which none of them switches."""
+    inside = {x: low + (high - low) * sympy.Rational(377, 987)}
+    while True:
+        switches = (node for node in expr.atoms(sympy.Abs, sympy.sign, sympy.Heaviside) if node.free_symbols == {x})
+        rules = {
+            node: node.args[0] * sympy.sign(substitute(node.args[0], inside))
+            if isinstance(node, sympy.Abs)
+            else substitute(node, inside)
+            for node in switches
+        }
+        if not rules:
+            return expr
+        expr = substitute(expr, rules)
 
 
 def cancel_gammas(expr: Expr) -> Expr:

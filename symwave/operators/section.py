@@ -126,7 +126,7 @@ class Section:
         with backend.finer(8 * depth).working() as fine:
             places = constant(self._start, fine) + fine.array([fine.number(2) ** -depth, fine.number(4) ** -depth])
             near, nearer = Formula(substitute(expr, self._others), [self._axis])(fine, places)
-            if fine.log2(nearer) < min(fine.log2(near), 0) - 32:
+            if fine.log2(nearer) < min(float(fine.log2(near)), 0) - 32:
                 return backend.number(0)
             return backend.number(nearer if fine.log2(near - nearer) < fine.log2(nearer) - backend.bits else math.nan)
 
