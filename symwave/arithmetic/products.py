@@ -24,8 +24,13 @@ def matmul(left: Array, right: Array, bits: int) -> Array:
     columns = right.shape[1] if right.ndim == 2 else 1
     if not inner:
         return np.full(left.shape[:-1] + right.shape[1:], mpfr(0), dtype=object)
-    # Converting an entry costs about four multiplications.
-    if rows * inner * columns < 4 * (inner * (rows + columns) + rows * columns) + 1000:
+    # Converting an entry costs about four multiplications. Many matrices are banded, and need few of those.
+    converting = 4 * (inner * (rows + columns) + rows * columns) + 1000
+    if left.ndim == 2 and rows * inner > 64:
+        filled = left.astype(bool)
+        if filled.sum() * columns < min(converting, rows * inner * columns / 2):
+            return _sparse(left, filled, right)
+    if rows * inner * columns < converting or min(left.ndim, right.ndim) == 1:
         return left @ right
     width, first, second = bits + _GUARD, _exponents(left), _exponents(right)
     # Moving the scale of each row of `right` into `left` keeps graded factors accurate.
@@ -50,6 +55,15 @@ def prepare(matrix: Array, bits: int) -> tuple[Linear, Linear]:
         return _product(left, _integers(right, -column, width), column, width)
 
     return lambda right: apply(integers, right), lambda right: apply(transposed, right)
+
+
+def _sparse(left: Array, filled: Array, right: Array) -> Array:
+    rows, inner = np.nonzero(filled)
+    result = np.full(left.shape[:1] + right.shape[1:], mpfr(0), dtype=object)
+    if len(rows):
+        starts = np.flatnonzero(np.diff(rows, prepend=-1))
+        result[rows[starts]] = np.add.reduceat((left[rows, inner] * right[inner].T).T, starts)
+    return result
 
 
 def _exponents(values: Array) -> Array:

@@ -12,7 +12,7 @@ from symwave.operators import exponentials
 from symwave.operators.blocks import memory_block
 from symwave.operators.kernel import Kernel
 
-_MOST_BITS = 200  # the number of exponentials grows like the square of the precision
+_MOST_BITS = 400  # the number of exponentials grows like the square of the precision
 _FLOAT_RANGE = 900  # octaves
 
 

@@ -67,6 +67,12 @@ def relevance(meshes: Sequence[Sequence[Cell]], axes: Sequence[Axis], zones: Seq
     return total
 
 
+def last_modes(sizes: Array, axis: int, cells: Sequence[Cell]) -> float:
+    """The largest of the last two modes of any cell of an axis."""
+    ends = np.cumsum([cell.modes for cell in cells])
+    return float(sizes.take(np.concatenate([ends - 1, np.maximum(ends - 2, 0)]), axis).max())
+
+
 def along(sizes: Array, axis: int) -> Array:
     """The largest size of each mode of one axis."""
     return sizes.max(axis=tuple(other for other in range(sizes.ndim) if other != axis)) if sizes.ndim > 1 else sizes

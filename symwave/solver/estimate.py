@@ -13,12 +13,11 @@ from symwave import limits
 from symwave.arithmetic.backend import Backend, Scalar
 from symwave.arithmetic.double import DOUBLE
 from symwave.arithmetic.multiple import Multiple
-from symwave.basis.cell import slices
 from symwave.errors import NotIntegrableError, OutOfRangeError
 from symwave.operators.kernel import Spread
 from symwave.problem.split import Analysis
 from symwave.problem.terms import Convolved, walk
-from symwave.solver.decay import along
+from symwave.solver.decay import last_modes
 from symwave.solver.expansion import Expansion, distance
 from symwave.solver.failures import Exhausted, NeedsDigits
 from symwave.solver.linear import Singular
@@ -28,7 +27,7 @@ from symwave.solver.scheme import Scheme
 ROUNDS = 8
 SAFETY = 1.25  # for the error of the better solution, and for peaks between the sampling points
 _STEP = 5  # bits by which each solution is to beat the last
-_SMALL = 30_000  # coefficients up to which round-off is measured in a higher precision
+_SMALL = 8000  # coefficients up to which round-off is measured in a higher precision
 
 _SIZES = Multiple(53)  # holds sizes of any magnitude
 
@@ -149,8 +148,7 @@ def measure(scheme: Scheme, expansion: Expansion) -> tuple[float, Expansion]:
 def _tail(expansion: Expansion) -> float:
     with expansion.backend.working() as backend:
         sizes = backend.log2(expansion.coefficients)
-    lines = ((along(sizes, axis), cells) for axis, cells in enumerate(expansion.meshes))
-    return max(float(line[span][-2:].max()) for line, cells in lines for span in slices(cells))
+    return max(last_modes(sizes, axis, cells) for axis, cells in enumerate(expansion.meshes))
 
 
 def _gap(first: Expansion, second: Expansion, refiner: Refiner) -> float:

@@ -14,7 +14,7 @@ from symwave.solver.chain import Chain
 from symwave.solver.preconditioner import approximate_inverse
 
 DENSE = 700  # unknowns up to which LU is faster than iteration
-_MOST_DENSE = {True: 8000, False: 1200}  # unknowns, in float64 and in high precision
+_MOST_FLOAT, _MOST_PRECISE, _QUICK_PRECISE = 8000, 1200, 150  # unknowns of a dense solve
 _RESTART, _CYCLES = 60, 5
 
 
@@ -34,6 +34,7 @@ class System:
     region: tuple[slice, ...]
     weights: Array  # how much each of those unknowns moves u
     backend: Backend
+    thorough: bool = True  # whether a large LU in high precision is worth its time
 
     def residual(self, unknowns: Array) -> Array:
         if len(self.blocks) == 1:
@@ -68,9 +69,9 @@ def inverses(system: System, accuracy: float) -> Iterator[Inverse | Unsolved]:
     attempts = []
     if count > DENSE and system.weights.ndim > 1:
         attempts.append(lambda: _iterative(system, accuracy))
-    if count <= _MOST_DENSE[True]:
+    if count <= _MOST_FLOAT:
         attempts.append(lambda: _direct(system, DOUBLE))
-    if system.backend != DOUBLE and count <= _MOST_DENSE[False]:
+    if system.backend != DOUBLE and count <= (_MOST_PRECISE if system.thorough else _QUICK_PRECISE):
         attempts.append(lambda: _direct(system, system.backend))
     for attempt in attempts:
         try:

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -45,7 +45,7 @@ class March:
         self.cells: list[Cell] = []
         self._coefficients: list[Array] = []
 
-    def attempt(self, cell: Cell | None) -> Slab:
+    def attempt(self, cell: Cell | None, thorough: bool = True) -> Slab:
         """Solve on the next cell. Nothing is kept unless the slab is then accepted."""
         backend, axis, lines = self.scheme.backend, self.axis, dict(self._lines)
         if axis is not None and cell is not None:
@@ -56,7 +56,7 @@ class March:
             unknowns = newton(self._system(ordered, [axis], initial=True), unknowns, True, self._accuracy)
         others = [number for number in self._priority if number != axis and lines[number].fixed]
         linear = self.scheme.analysis.linear
-        system = self._system(ordered, others)
+        system = replace(self._system(ordered, others), thorough=thorough)
         if not linear and others and not self.cells:
             unknowns = self._meeting_conditions(system, unknowns)
         unknowns = newton(system, unknowns, linear, self._accuracy)

@@ -1,7 +1,7 @@
 """An approximate inverse of a sum of Kronecker products, in float64.
 
 Along each axis the matrices nearly commute, so one change of basis makes them all nearly triangular, or nearly
-diagonal. What is left is solved by back substitution, with dense inverses along the longest axis if they are cheap.
+diagonal. What is left is solved by back substitution, with LU factors along the longest axis if they are cheap.
 """
 
 from collections.abc import Sequence
@@ -9,12 +9,13 @@ from functools import lru_cache, reduce
 
 import numpy as np
 from scipy import linalg
+from scipy.linalg import lapack
 
 from symwave.arithmetic.backend import Array, Linear
 from symwave.arithmetic.double import DOUBLE
 from symwave.solver.chain import Chain
 
-_DENSE_WORK = 4e9  # the most that the dense inverses may cost, in multiplications
+_DENSE_WORK = 4e9  # the most that the LU factors may cost, in multiplications
 _EIGENVECTORS = 1e7  # the largest condition number at which an axis is diagonalised
 
 
@@ -64,14 +65,21 @@ def _inverse(matrix: Array) -> Array:
     return np.linalg.inv(matrix / rows) / rows.swapaxes(-1, -2)
 
 
+def _factored(matrix: Array) -> Linear:
+    rows = np.abs(np.ascontiguousarray(matrix).view(float)).max(axis=1)
+    factors, pivots, _ = lapack.zgetrf(matrix / rows[:, None], overwrite_a=True)
+    return lambda right: lapack.zgetrs(factors, pivots, right / rows)[0]
+
+
 def _substitution(terms: list[tuple[Array, list[Array], Array | None]]) -> Linear:
     """The solver of a sum of terms (diagonal, triangular factors, dense factor), whose axes are the triangular first."""
     if not terms[0][1]:
         if terms[0][2] is None:
             total = sum(diagonal for diagonal, _, _ in terms)
             return lambda right: right / total
-        inverses = _inverse(sum(np.multiply.outer(diagonal, dense) for diagonal, _, dense in terms))  # type: ignore[arg-type]
-        return lambda right: (inverses @ right[..., None])[..., 0]
+        places = list(np.ndindex(terms[0][0].shape))
+        solvers = [_factored(sum(diagonal[place] * dense for diagonal, _, dense in terms)) for place in places]
+        return lambda right: np.reshape([solve(right[at]) for solve, at in zip(solvers, places)], right.shape)
     count = len(terms[0][1][0])
     steps = [
         _substitution([(d * factors[0][i, i], factors[1:], dense) for d, factors, dense in terms]) for i in range(count)
@@ -85,7 +93,9 @@ def _substitution(terms: list[tuple[Array, list[Array], Array | None]]) -> Linea
             rest = right[i]
             for (diagonal, factors, dense), part in zip(terms, known.reshape(-1, *right.shape[1:]), strict=True):
                 part = DOUBLE.transform(part, factors[1:])
-                rest = rest - (part * diagonal if dense is None else part @ dense.T * diagonal[..., None])
+                if dense is not None:  # it is real, and numpy would copy it to multiply by complex numbers
+                    part, diagonal = part.real @ dense.T + 1j * (part.imag @ dense.T), diagonal[..., None]
+                rest = rest - part * diagonal
             solved[i] = steps[i](rest)
         return solved
 

@@ -27,7 +27,7 @@ from symwave.solver.stepping import Stepper
 
 PASSES = 24  # over the whole domain, to reach one target
 AXIS_SIZE = 3000  # coefficients along an axis that is solved whole
-WORK = 3e7  # coefficients solved for in all, of which one in high precision counts as 10 and a cell as 500 more
+WORK = 2e7  # coefficients solved for in all; a cell counts as 200 more, and high precision by its cost
 _FIRST_MODES = 10
 _PATIENCE = 6
 
@@ -60,7 +60,7 @@ class Refiner:
 
     def tighten(self, bits: float) -> None:
         """Ask the next solution to be better in every cell, and its worst cell by so many bits."""
-        self.target = min(self.target, max(self._worst, self.target - 4)) - bits
+        self.target = min(self.target, max(self._worst, self.target - 2)) - bits
         self._extra += 1 if self._extra else 2
         self.scheme = replace(self.scheme, jitter=self.scheme.jitter + 1)
         for grader in self._graders.values():
@@ -97,7 +97,9 @@ class Refiner:
         for failures in range(4):
             meshes = [self._graders[n].cells if n in self._graders else () for n in range(len(analysis.axes))]
             self._check(meshes)
-            march, worst = March(replace(self.scheme, accuracy=target - 8), meshes), -math.inf
+            # Digits beyond the target were asked for because errors grow, and those that a solve leaves grow too.
+            accuracy = min(target - 8, 14 - self.scheme.backend.bits)
+            march, worst = March(replace(self.scheme, accuracy=accuracy), meshes), -math.inf
             try:
                 if analysis.marched is None:
                     slab = march.attempt(None)
@@ -135,7 +137,8 @@ class Refiner:
             raise Exhausted(f"one step needs more than {WORK / 10:,.0f} coefficients")
 
     def _spend(self, slab: Slab) -> None:
-        self._work += (slab.unknowns.size + 500) * (1 if self.scheme.backend == DOUBLE else 10)
+        backend = self.scheme.backend
+        self._work += (slab.unknowns.size + 200) * (1 if backend == DOUBLE else 10 + backend.bits**2 / 1000)
         if self._work > WORK:
             raise Exhausted(f"it takes more work than solving for {WORK:,.0f} coefficients")
         if progress.listener.get() is not None:

@@ -25,6 +25,7 @@ from symwave.solver.request import Request, read_request
 from symwave.solver.scheme import Scheme
 from symwave.solver.solution import Solution
 
+_CHEAP = 1500  # coefficients up to which an error at the level of round-off is worth measuring again
 _FLOAT_TOL = math.log2(0.99e-13)  # below this, float64 leaves no room to check a solution against a better one
 
 
@@ -64,7 +65,7 @@ def solve(
         ) from None
     except Unsolved as reason:
         raise ConvergenceError(
-            f"The tau system could not be solved: {reason}. Try more digits or fewer modes."
+            f"The tau system could not be solved: {reason}. Check that the conditions determine u, or try fewer modes."
         ) from None
     except Breakdown as failure:
         partial = failure.reached and Solution(problem, failure.reached, request.settings, math.inf)
@@ -110,7 +111,7 @@ def _to_tolerance(problem: Problem, request: Request) -> Solution:
     solution = Solution(problem, found.solution, replace(settings, nodes=found.nodes))
     if any(settings.nodes.values()) and not request.more_nodes:
         return _checked(solution, "the nodes are fixed. Give more, or leave them out")
-    if found.gap < found.scale + 8 - found.solution.backend.bits:
+    if found.gap < found.scale + 8 - found.solution.backend.bits and found.solution.coefficients.size <= _CHEAP:
         return solution  # two round-offs were compared, which shows that both are small but not how small
     return _measured(problem, replace(request, settings=solution._settings), found.solution, found.gap)
 

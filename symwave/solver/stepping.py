@@ -14,12 +14,14 @@ from symwave.arithmetic.double import DOUBLE
 from symwave.basis.cell import Cell
 from symwave.formula.numeric import constant, log2
 from symwave.problem.corners import Zone
-from symwave.solver.decay import Decay, along, enough, most_modes, relevance
+from symwave.solver.decay import Decay, along, enough, last_modes, most_modes, relevance
 from symwave.solver.failures import Breakdown, Exhausted, NeedsDigits
+from symwave.solver.linear import Unsolved
 from symwave.solver.march import March, Slab
 from symwave.solver.newton import Diverged
 
 _FIRST_MODES = 10
+_RETRIES = 3
 _NARROWEST = -4000  # log2 of a cell's width over its segment's
 _NARROWEST_INSIDE = -36  # the same away from the ends, where only a singularity of the solution asks for less
 _FLOAT_WIDTH = -700
@@ -60,6 +62,9 @@ class Stepper:
             most_modes(target, self._axis.order, self._ratio) + extra,
         )
         self._noise = 4.0 - self._backend.bits
+        self._unsolved, self._cause = 0, ""
+        self._others = -math.inf  # the largest tail of the other axes in the last attempt
+        self._size = self._closing = -math.inf  # the largest coefficient of the last attempt, and when cells closed in
         self._seen = -math.inf  # the largest coefficient of any attempt
         self.scale = -math.inf  # and of the accepted cells
         self.worst = -math.inf  # their largest tail
@@ -99,8 +104,10 @@ class Stepper:
             if before is not None and tail > target:
                 gain = (before[1] - decay.tail) / (depth - before[0])
                 levels = 3 * (depth - before[0]) + 2
-                if gain > 0.02:
-                    levels = min(4 * levels, math.ceil((decay.tail - target) / gain + 0.2))
+                if gain < 0.5 and tail < self._others + 8:
+                    target = tail  # the initial values miss the boundary conditions by what the other axes leave
+                elif gain > 0.02:
+                    levels = min(levels * (4 if before[0] else 1), math.ceil((decay.tail - target) / gain + 0.2))
                 elif self._is_noise(tail) and self._ratio ** (depth - before[0]) > 2**16:
                     target = tail
             if slab and tail <= target:
@@ -127,7 +134,9 @@ class Stepper:
                 modes = math.ceil(min(decay.needed(target) + 1, 2 * modes)) + self._extra
                 continue
             narrowed, before, width = True, decay.tail, _half(width)
-            if 1 - done > 8 * width and width < done * Fraction(2) ** _NARROWEST_INSIDE:
+            if width > done * Fraction(2) ** (_NARROWEST_INSIDE // 2):
+                self._closing = self.scale
+            elif width < done * Fraction(2) ** _NARROWEST_INSIDE and (1 - done > 8 * width or self._blowing_up):
                 raise self._breakdown(done)
 
     def _attempt(self, done: Fraction, width: Fraction, modes: int) -> tuple[Slab | None, Array, float]:
@@ -138,13 +147,20 @@ class Stepper:
         if self._backend == DOUBLE and abs(log2(cell.width)) * (max(1, self._axis.order) + 0.5) > -_FLOAT_WIDTH * 1.5:
             raise NeedsDigits("its cells are too narrow for float64")
         try:
-            slab = self.march.attempt(cell)
+            slab = self.march.attempt(cell, thorough=self._unsolved >= _RETRIES)
+        except Unsolved:
+            # A solution that grows fast makes a wide cell ill-conditioned.
+            self._unsolved += 1
+            if self._unsolved > _RETRIES:
+                raise
+            return None, np.full(modes, 1e9), 0
         except Diverged as failure:
             self._cause = f"Newton's method fails: {failure}"
             if not done and width < Fraction(1, 2**200):
                 raise self._breakdown(done) from None
             return None, np.full(modes, 1e9), 0
         self._spend(slab)
+        self._unsolved *= self._unsolved >= _RETRIES
         self._cause = "no cell is narrow enough to resolve the solution"
         sizes = self._backend.log2(slab.coefficients)
         self._size = float(sizes.max())
@@ -155,13 +171,20 @@ class Stepper:
             target = min(target, max(self._seen - 12, target - 60))
         if self._zones:
             sizes = sizes + relevance([line.cells for line in slab.lines], self._analysis.axes, self._zones)
-        return slab, along(sizes, self._number), max(target, scale + self._noise)
+        # No cell of this axis can mend what the others leave unresolved.
+        self._others = max((last_modes(sizes, line.number, line.cells) for line in slab.lines if line.number != self._number), default=-math.inf)
+        return slab, along(sizes, self._number), max(target, scale + self._noise, min(self._others - 4, scale - 6))
 
     def _accept(self, slab: Slab, tail: float, done: Fraction) -> None:
         if len(self.march.cells) >= 2 * limits.CELLS:
             raise Exhausted(f"{self._axis.name} needs more than {2 * limits.CELLS:,} cells")
         self.march.accept(slab, last=done == 1 and self._point(done) == self._axis.high)
         self.scale, self.worst = max(self.scale, self._size), max(self.worst, tail)
+
+    @property
+    def _blowing_up(self) -> bool:
+        """Whether u has gone on growing while the cells closed in on a point."""
+        return self.scale > self._closing + 0.7 > -math.inf
 
     def _is_noise(self, tail: float) -> bool:
         return tail < max(self.scale, self._size) - 0.65 * self._backend.bits
@@ -172,7 +195,7 @@ class Stepper:
     def _breakdown(self, done: Fraction) -> Breakdown:
         where = f"{self._axis.name} = {float(constant(self._point(done), DOUBLE)):.6g}"
         reached = self.march.expansion() if self.march.cells else None
-        if reached is not None and self.scale > self._backend.magnitude(reached.coefficients.take(0, self._number)) + 8:
+        if self._blowing_up:
             return Breakdown(
                 f"The solution blows up near {where}, where it passes {2 ** min(self.scale, 1000):.1e}", reached
             )
