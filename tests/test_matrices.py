@@ -49,6 +49,16 @@ def test_every_block_is_right(operator, terms, name):
     assert_right(operator, terms, BASES[name], 40)
 
 
+@pytest.mark.parametrize("order", ["-9/10", "1/1000000", "1/3"])
+def test_the_memory_of_a_cell_far_behind_on_a_slowly_graded_mesh(order):
+    operator = sw.Integral(order) if F(order) > 0 else sw.RiemannLiouville(-F(order))
+    basis = sw.Wavelets.graded(2, 24, "1/4")
+    assert (
+        monomials.worst_error(operator.matrix(basis), monomials.matrix(monomials.integral(order), basis), basis)
+        <= 2e-14
+    )
+
+
 def test_two_hundred_modes():
     assert_right(sw.Caputo("3/2"), monomials.caputo("3/2"), sw.Wavelets(200), 30)
 

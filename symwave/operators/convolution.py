@@ -78,11 +78,11 @@ class Convolution:
                     slope = distances * finest.function("log")(finest.number(2))
                     return finer.array(integrand(finest, constant(point, finest) - distances) * slope)
 
-            spans: list[tuple[Integrand, sympy.Expr, sympy.Expr]]
-            spans = [(integrand, *pair) for pair in pairwise([*breaks[:-1], *[point - gap / 2**split] * bool(split)])]
+            ends = [*breaks[:-1], point - gap / 2**split] if split else breaks[:-1]
+            spans: list[tuple[Any, ...]] = [(integrand, left, right) for left, right in pairwise(ends)]
             if halvings > split:
                 spans.append((by_octaves, sympy.Integer(split), sympy.Integer(halvings)))
-            far = [fine.number(integrate(*span, precise, self.name)) for span in spans if weights.any()]
+            far = [fine.number(integrate(f, a, b, precise, self.name)) for f, a, b in spans if weights.any()]
             return backend.number(self._near(rule, fine.array(coefficients), constant(width, fine)) + sum(far))
 
     def _near(self, rule: Rule, coefficients: Array, width: Scalar) -> Scalar:
