@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import sympy
@@ -90,7 +91,8 @@ def sample(function: Integrand, grids: Sequence[Sequence[Panel]], backend: Backe
     if backend == DOUBLE and total * truth.size > _FEW * 3 ** len(grids):
         points = [np.concatenate([panel.points(backend, backend) for panel in grid]) for grid in grids]
         values = function(backend, *np.ix_(*points))
-        if np.isfinite(values).all() and _agree(values[(..., *np.ix_(*spots))], backend.array(truth), 45, backend):
+        spot_index: Any = np.ix_(*spots)
+        if np.isfinite(values).all() and _agree(values[(..., *spot_index)], backend.array(truth), 45, backend):
             return _weighted(values, grids, [backend.array(line) for line in weights])
     with fine.working():
         points = [np.concatenate([panel.points(backend, fine) for panel in grid]) for grid in grids]

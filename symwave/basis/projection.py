@@ -56,8 +56,10 @@ def degree(expr: sympy.Expr, symbol: sympy.Symbol) -> int | None:
     if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
         inner = degree(expr.base, symbol)
         return inner and inner * int(expr.exp)
-    degrees = [degree(arg, symbol) for arg in expr.args] if expr.is_Add or expr.is_Mul else [None]
-    return None if None in degrees else (max if expr.is_Add else sum)(degrees)  # type: ignore[operator]
+    degrees = [bound for arg in expr.args if (bound := degree(arg, symbol)) is not None]
+    if len(degrees) < len(expr.args) or not (expr.is_Add or expr.is_Mul):
+        return None
+    return max(degrees) if expr.is_Add else sum(degrees)
 
 
 def _guarded(backend: Backend) -> Backend:

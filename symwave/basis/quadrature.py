@@ -36,9 +36,9 @@ def resolve(
             pending += [(middle, high, scale, halvings + 1), (low, middle, scale, halvings + 1)]
         else:
             raise ConvergenceError(
-                f"The integral of {name} did not converge near {float(constant(low, backend)):.6g}: it is too rough there "
-                "or its values are not precise enough. Put a break at any jump or singular point; a Python callable "
-                "must compute with mpmath to give more than float64's digits."
+                f"The integral of {name} did not converge near {float(constant(low, backend)):.6g}: it is too rough "
+                "there, or its values are not precise enough. Put a break at any jump or singular point. A Python "
+                "callable must compute with mpmath to give more than float64's digits."
             )
     return done
 

@@ -63,7 +63,8 @@ class Fading:
         self._kernel, self._backend = kernel, backend
         low, high = (float(order) for order in kernel.span)
         # What the lumps at the two ends of the window miss falls with these powers of the rate.
-        self._below, self._above = (backend.bits / (2 - high), backend.bits / (2 + low)) if low < 1 else (0, -1e9)
+        self._below: float = backend.bits / (2 - high) if low < 1 else 0
+        self._above: float = backend.bits / (2 + low) if low < 1 else -1e9  # the plain integral needs only rate 0
         self._extra_bits = backend.bits if low < 0 else 0  # a derivative gives the fastest rates large weights
         self._last: tuple[Cell, Array] | None = None
         self._before: tuple[int, Array] | None = None  # the lowest octave, and amplitudes where the last cell starts

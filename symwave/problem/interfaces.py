@@ -1,4 +1,4 @@
-"""Interfaces: points where a coefficient jumps under a derivative, or a source is a DiracDelta.
+"""Interfaces: points where a coefficient jumps under a derivative, as between two layers.
 
 There the equation holds a delta, whose factor must vanish. That is one more condition, and it is met by letting the
 last continuous derivative of u jump. In that condition, derivatives of u are limits from the left, and the highest
@@ -19,9 +19,9 @@ def deltas(node: Sum) -> set[sympy.Expr]:
 
 def refusal(delta: sympy.Expr) -> InputError:
     return InputError(
-        f"The equation holds '{delta}', from a point source or from a jump under a derivative. That can be handled only "
-        "in a linear equation, inside an axis that has conditions at both ends and integer derivatives up to order 2 or "
-        "more. Smooth the jump, or move it out of the derivative."
+        f"The equation holds '{delta}', from a jump under a derivative. That can be handled only in a linear "
+        "equation, inside an axis that has conditions at both ends and only integer derivatives, of order 2 or more. "
+        "Smooth the jump, or move it out of the derivative."
     )
 
 

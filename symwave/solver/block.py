@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from random import Random
 from typing import Any
 
 import numpy as np
 import sympy
 
 from symwave.arithmetic.backend import Array, Backend, Scalar
+from symwave.arithmetic.double import DOUBLE
 from symwave.basis.cell import Cells, size
 from symwave.basis.projection import interpolate, project
 from symwave.errors import NotIntegrableError
@@ -50,6 +52,7 @@ class Block:
         self._fixed: dict[Any, Any] = {}  # what does not depend on the unknowns
         self._values: dict[Any, Any] = {}
         self._unknowns = np.empty(0)
+        self.linearised: list[Chain] = []  # the last linearisation in float64
 
     def residual(self, unknowns: Array) -> Array:
         self._unknowns, self._values = unknowns, {}
@@ -58,7 +61,10 @@ class Block:
     def jacobian(self, backend: Backend) -> list[Chain]:
         """The linearisation about the unknowns of the last residual, in a backend that may be coarser."""
         rows = [backend.array(frame.rows) for frame in self.frames]
-        return [chain.then(rows, backend) for chain in self._chains(self.equation, backend)]
+        chains = [chain.then(rows, backend) for chain in self._chains(self.equation, backend)]
+        if backend == DOUBLE:
+            self.linearised = chains
+        return chains
 
     def remember(self, unknowns: Array) -> None:
         """Hand this cell's operands to the histories of the marched axis."""
@@ -97,7 +103,7 @@ class Block:
         return self._values[id(term)]
 
     def _derivative(self, orders: tuple[int, ...]) -> Array:
-        """The lifts applied one axis at a time, the shortest first, sharing the steps that derivatives have in common."""
+        """The lifts, applied from the shortest axis to the longest. Derivatives share their common steps."""
         if "axes" not in self._fixed:
             self._fixed["axes"] = sorted(range(len(orders)), key=lambda axis: len(self.frames[axis].lifts[0]))
         value, key = self._unknowns, ()
@@ -141,7 +147,7 @@ class Block:
 
     def _multipliers(self, coefficient: sympy.Expr, place: int) -> list[_Multiplier]:
         if (coefficient, place) not in self._fixed:
-            jitter = _jitter(self.scheme.jitter, place, self._backend)
+            jitter = _jitter(self.scheme.jitter, place, len(self.equation.terms), self._backend)
             self._fixed[coefficient, place] = [self._multiplier(product, jitter) for product in separate(coefficient)]
         return self._fixed[coefficient, place]
 
@@ -227,5 +233,6 @@ def _middle(kernel: Kernel) -> float:
 
 
 @lru_cache(maxsize=256)
-def _jitter(salt: int, place: int, backend: Backend) -> Scalar:
-    return 1 + backend.eps * ((2 * place + salt) % 5 - 2) * bool(salt)
+def _jitter(salt: int, place: int, terms: int, backend: Backend) -> Scalar:
+    """A factor a few units in the last place from 1. Factors that moved together would only scale u."""
+    return 1 + backend.eps * Random(f"{salt} {terms}").sample((-2, -1, 1, 2), 4)[place % 4] if salt else 1

@@ -39,6 +39,12 @@ class Chain:
             return replace(self, inner=self.inner.restricted(columns))
         return replace(self, factors=tuple(factor[:, part] for factor, part in zip(self.factors, columns, strict=True)))
 
+    def on(self, columns: Sequence[Array]) -> "Chain":
+        """The chain for unknowns that are combinations of these columns along each axis."""
+        if self.inner is not None:
+            return replace(self, inner=self.inner.on(columns))
+        return Chain(self.number, tuple(factor @ matrix for factor, matrix in zip(self.factors, columns)), self.orders)
+
     def apply(self, unknowns: Array, backend: Backend) -> Array:
         values = unknowns if self.inner is None else self.inner.apply(unknowns, backend) * self.field
         return backend.transform(values, self.factors) * self.number

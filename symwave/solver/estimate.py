@@ -9,7 +9,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from symwave import limits
 from symwave.arithmetic.backend import Backend, Scalar
 from symwave.arithmetic.double import DOUBLE
 from symwave.arithmetic.multiple import Multiple
@@ -24,7 +23,7 @@ from symwave.solver.linear import Singular
 from symwave.solver.refine import Refiner
 from symwave.solver.scheme import Scheme
 
-ROUNDS = 8
+ROUNDS = 10
 SAFETY = 1.25  # for the error of the better solution, and for peaks between the sampling points
 _STEP = 5  # bits by which each solution is to beat the last
 _SMALL = 8000  # coefficients up to which round-off is measured in a higher precision
@@ -68,58 +67,69 @@ def divergent_axes(analysis: Analysis) -> set[str]:
 
 def converge(refiner: Refiner, allowed: Callable[[Measured], float], raise_digits: bool, raise_nodes: bool) -> Measured:
     """Refine until a solution is within `allowed` (log2) of the next."""
-    best, previous, stalled = None, None, 0
-    for round_ in range(2 * ROUNDS):
-        nodes = refiner.scheme.nodes
-        if raise_nodes and previous is not None:
-            more = {name: count and min(limits.NODES, 2 * count + 2) for name, count in nodes.items()}
-            refiner.scheme = replace(refiner.scheme, nodes=more)
+    best, stalled = None, 0
+    previous: tuple[Expansion, Scheme, float] | None = None
+    for _ in range(ROUNDS):
+        current, missing = _resolved(refiner, raise_digits, best), 0.0
         backend = refiner.scheme.backend
-        try:
-            current = refiner.resolve()
-        except (NeedsDigits, OutOfRangeError, Singular) as reason:
-            if raise_digits and backend == DOUBLE:
-                refiner.use(Multiple.of(max(24, math.ceil(8 - refiner.target * math.log10(2)))))
-                continue
-            if not isinstance(reason, NeedsDigits) and best is None:
-                raise
-            raise Unreached(str(reason) or "the system is singular", best, refiner.latest) from None
-        except Exhausted as reason:
-            raise Unreached(str(reason), best, refiner.latest) from None
-        missing = 0.0
         if previous is not None:
-            found = Measured(
-                previous, nodes, current, _gap(previous, current, refiner), max(refiner.unit, _log2(previous.largest()))
-            )
+            scale = max(refiner.unit, _log2(previous[0].largest()))
+            found = Measured(previous[0], previous[1].nodes, current, _gap(previous[0], current, refiner), scale)
+            if allowed(found) >= found.gap > scale + max(previous[2], refiner.floor + 8) + 2:
+                found = _confirmed(found, refiner, raise_digits, best)
             missing = found.gap - allowed(found)
             if missing <= 0 or found.gap == -math.inf:
                 return found
             improved = best is None or found.gap - found.scale < best.gap - best.scale - 1
             best, stalled = (found, 0) if improved else (best, stalled + 1)
-            if refiner.target - missing < refiner.floor or (stalled and found.gap - found.scale < -backend.bits / 3):
-                if not raise_digits and stalled:
-                    raise Unreached(f"round-off with {backend.digits or 'float64'} digits is larger", best, current)
-                if raise_digits and previous.backend == backend:
-                    refiner.use(Multiple.of(math.ceil((backend.bits + missing) * math.log10(2)) + 6))
-            if stalled > 2 or round_ >= ROUNDS:
+            if stalled > 2:
                 break
-        if previous is not None and previous.backend != refiner.scheme.backend:
-            missing = 0  # round-off may be all that is wrong
-        refiner.tighten(min(max(_STEP, missing + 2), 16))
-        previous = current
+            if refiner.target - missing < refiner.floor or (stalled and found.gap - scale < -backend.bits / 3):
+                if raise_digits:
+                    # Round-off may be all that is wrong, so the same target is tried again.
+                    refiner.use(Multiple.of(math.ceil((backend.bits + missing) * math.log10(2)) + 4))
+                    previous = None
+                    continue
+                if stalled:
+                    precision = f"{backend.digits} digits" if backend.digits else "float64"
+                    raise Unreached(f"that is what round-off leaves in {precision}. Allow more digits", best, current)
+        previous = current, refiner.scheme, refiner.worst
+        refiner.tighten(min(max(_STEP, missing + 2), 16), raise_nodes)
     raise Unreached("finer solutions do not agree with one another", best, refiner.latest)
+
+
+def _confirmed(found: Measured, refiner: Refiner, raise_digits: bool, best: Measured | None) -> Measured:
+    """A gap far above the tails means that errors grow. Two round-offs may then agree by chance; three hardly do."""
+    refiner.scheme = replace(refiner.scheme, jitter=refiner.scheme.jitter + 1)
+    return replace(found, gap=max(found.gap, _gap(found.solution, _resolved(refiner, raise_digits, best), refiner)))
+
+
+def _resolved(refiner: Refiner, raise_digits: bool, best: Measured | None) -> Expansion:
+    try:
+        return refiner.resolve()
+    except (NeedsDigits, OutOfRangeError, Singular) as reason:
+        if raise_digits and refiner.scheme.backend == DOUBLE:
+            refiner.use(Multiple.of(max(24, math.ceil(8 - refiner.target * math.log10(2)))))
+            return _resolved(refiner, raise_digits, best)
+        if not isinstance(reason, NeedsDigits) and best is None:
+            raise
+        raise Unreached(str(reason) or "the system is singular", best, refiner.latest) from None
+    except Exhausted as reason:
+        raise Unreached(str(reason), best, refiner.latest) from None
 
 
 def measure(scheme: Scheme, expansion: Expansion) -> tuple[float, Expansion]:
     """log2 of the largest error of a solution, and the better solution that it was measured against."""
     divergent, bits = divergent_axes(scheme.analysis), expansion.backend.bits
-    nodes = {name: 2 * count for name, count in scheme.nodes.items() if count and name in divergent}
+    nodes: dict[str, int | None] = {
+        name: 2 * count for name, count in scheme.nodes.items() if count and name in divergent
+    }
     scale = _log2(expansion.largest())
     unit = min(0, scale) if scale > -math.inf else 0
     rounding = scale - bits + 0.5  # of computing a value from the coefficients
     precise = expansion.coefficients.size <= _SMALL or expansion.backend != DOUBLE
     # First a reference that beats the solution's own tail; then, if that sees only its own noise, a finer one.
-    first = min(-10, max(_tail(expansion) - scale - 4, -bits - 2)) if scale > -math.inf else -10
+    first = min(-6, max(_tail(expansion) - scale - 4, -bits - 2)) if scale > -math.inf else -10
     stages = [(DOUBLE if first > -40 or not precise else Multiple(math.ceil(24 - first)), first)]
     if precise and stages[0][0].bits < bits + 16:
         stages.append((Multiple(bits + 24), -bits - 2))

@@ -37,7 +37,7 @@ def solve_on(scheme: Scheme, meshes: Sequence[Cells]) -> Expansion:
                 raise Breakdown(f"Newton's method found no solution: {reason}. Pass a `guess` near one", None) from None
             cell, name = meshes[march.axis][len(march.cells)], scheme.analysis.axes[march.axis].name
             raise Breakdown(
-                f"Newton's method fails between {name} = {cell.left} and {cell.right}: {reason}. Use more cells, or a tol",
+                f"Newton's method fails between {name} = {cell.left} and {cell.right}: {reason}. Use more cells",
                 march.expansion() if march.cells else None,
             ) from None
         if doubtful:

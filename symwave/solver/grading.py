@@ -69,5 +69,6 @@ class Grader:
         for level, pair in enumerate(pairwise(breaks)):
             modes = self._order + 4 + math.ceil(max(0, decay.tail + 3 - level * gain - target) / graded_rate(4))
             modes = max(modes, cell.modes) if not level else modes if level < levels else self._order + 6
-            cells.append(Cell(*pair[::-side], min(modes, most_modes(target, self._order, 4))))
+            left, right = pair[::-side]
+            cells.append(Cell(left, right, min(modes, most_modes(target, self._order, 4))))
         return cells[::-side]

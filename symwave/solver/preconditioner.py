@@ -33,7 +33,8 @@ def approximate_inverse(chains: Sequence[Chain], initial: Sequence[bool]) -> Lin
     dense = longest if affordable else None
     lefts: list[Array | None] = [None] * len(sizes)
     rights: list[Array | None] = [None] * len(sizes)
-    triangular, diagonal = [], []
+    triangular: list[int] = []
+    diagonal: list[int] = []
     for axis in range(len(sizes)):
         if axis != dense:
             stiff, mass = _pencil(terms, [chain.orders[axis] for chain in chains], axis)
@@ -72,13 +73,13 @@ def _factored(matrix: Array) -> Linear:
 
 
 def _substitution(terms: list[tuple[Array, list[Array], Array | None]]) -> Linear:
-    """The solver of a sum of terms (diagonal, triangular factors, dense factor), whose axes are the triangular first."""
+    """The solver of a sum of terms (diagonal, triangular factors, dense factor). Triangular axes come first."""
     if not terms[0][1]:
         if terms[0][2] is None:
             total = sum(diagonal for diagonal, _, _ in terms)
             return lambda right: right / total
         places = list(np.ndindex(terms[0][0].shape))
-        solvers = [_factored(sum(diagonal[place] * dense for diagonal, _, dense in terms)) for place in places]
+        solvers = [_factored(reduce(np.add, (diagonal[at] * dense for diagonal, _, dense in terms))) for at in places]
         return lambda right: np.reshape([solve(right[at]) for solve, at in zip(solvers, places)], right.shape)
     count = len(terms[0][1][0])
     steps = [
@@ -117,8 +118,8 @@ def _pencil(terms: list[list[Array]], orders: list[float], axis: int) -> tuple[A
         return float(np.prod([np.copysign(np.linalg.norm(one), np.vdot(one, two).real) for one, two in pairs]))
 
     first = terms[level[0]][axis]
-    mass = sum(np.copysign(weight(n, n), np.vdot(terms[n][axis], first).real) * terms[n][axis] for n in level)
-    return sum(weight(n, stiff[0]) * terms[n][axis] for n in stiff), mass
+    masses = (np.copysign(weight(n, n), np.vdot(terms[n][axis], first).real) * terms[n][axis] for n in level)
+    return reduce(np.add, (weight(n, stiff[0]) * terms[n][axis] for n in stiff)), reduce(np.add, masses)
 
 
 class _Pencil:

@@ -51,18 +51,21 @@ class Refiner:
                 cells = tuple(Cell(*ends, modes) for ends in pairwise(self._breaks[-1]))
                 self._graders[number] = Grader(cells, anchors, axis.order)
         self._depths: dict[int, int] = {}
-        self._extra, self._work, self._worst, self._settled = 0, 0.0, 0.0, False
+        self._extra, self._work, self.worst, self._settled = 0, 0.0, 0.0, False
 
     @property
     def floor(self) -> float:
         """The lowest target that the precision allows."""
         return 5 - self.scheme.backend.bits
 
-    def tighten(self, bits: float) -> None:
+    def tighten(self, bits: float, raise_nodes: bool) -> None:
         """Ask the next solution to be better in every cell, and its worst cell by so many bits."""
-        self.target = min(self.target, max(self._worst, self.target - 2)) - bits
+        self.target = min(self.target, max(self.worst, self.target - 2)) - bits
         self._extra += 1 if self._extra else 2
-        self.scheme = replace(self.scheme, jitter=self.scheme.jitter + 1)
+        nodes = self.scheme.nodes
+        if raise_nodes:
+            nodes = {name: count and min(limits.NODES, 2 * count + 2) for name, count in nodes.items()}
+        self.scheme = replace(self.scheme, nodes=nodes, jitter=self.scheme.jitter + 1)
         for grader in self._graders.values():
             grader.enrich()
 
@@ -84,7 +87,7 @@ class Refiner:
                 tails.append(max((self._graders[n].tail(line) for n, line in profiles.items()), default=-math.inf))
                 stuck = len(tails) > 2 and tails[-1] > tails[-3] - 1 and tails[-1] < -0.65 * backend.bits  # round-off
                 if (tails[-1] <= target or stuck) and (marched <= target or self.scheme.analysis.marched is None):
-                    self._worst, self._settled = max(tails[-1], worst - scale), True
+                    self.worst, self._settled = max(tails[-1], worst - scale), True
                     return expansion
                 if len(tails) > _PATIENCE and tails[-1] > min(tails[:-_PATIENCE]) - 1:
                     break

@@ -70,8 +70,8 @@ def _cells(axis: Axis, bases: dict[str, Wavelets], given: Options, stored: Optio
         cells = bases[name]._cells
         if (cells[0].left, cells[-1].right) != (axis.low, axis.high):
             raise InputError(
-                f"basis for {name} covers [{cells[0].left}, {cells[-1].right}], but the axis is [{axis.low}, {axis.high}]. "
-                "Give the basis the axis's domain."
+                f"basis for {name} covers [{cells[0].left}, {cells[-1].right}], but the axis is "
+                f"[{axis.low}, {axis.high}]. Give the basis the axis's domain."
             )
     else:
         modes = ((stored.modes or {}) | (given.modes or {})).get(name)

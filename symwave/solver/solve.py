@@ -93,9 +93,7 @@ def _in_basis(problem: Problem, request: Request) -> Solution:
 def _to_tolerance(problem: Problem, request: Request) -> Solution:
     settings = request.settings
     tol = min(log2(settings.tol), -4)
-    refiner = Refiner(
-        Scheme(problem._analysis, _precision(request, tol), settings.nodes, settings.guess), min(tol - 2, -10)
-    )
+    refiner = Refiner(Scheme(problem._analysis, _precision(request, tol), settings.nodes, settings.guess), tol - 2)
     try:
         found = converge(
             refiner, lambda found: tol + found.scale - math.log2(1.2 * SAFETY), request.more_digits, request.more_nodes
@@ -111,7 +109,8 @@ def _to_tolerance(problem: Problem, request: Request) -> Solution:
     solution = Solution(problem, found.solution, replace(settings, nodes=found.nodes))
     if any(settings.nodes.values()) and not request.more_nodes:
         return _checked(solution, "the nodes are fixed. Give more, or leave them out")
-    if found.gap < found.scale + 8 - found.solution.backend.bits and found.solution.coefficients.size <= _CHEAP:
+    noise = max(8, min(16, tol - 8 + found.solution.backend.bits)) - found.solution.backend.bits
+    if found.gap < found.scale + noise and found.solution.coefficients.size <= _CHEAP:
         return solution  # two round-offs were compared, which shows that both are small but not how small
     return _measured(problem, replace(request, settings=solution._settings), found.solution, found.gap)
 

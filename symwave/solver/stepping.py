@@ -16,6 +16,7 @@ from symwave.formula.numeric import constant, log2
 from symwave.problem.corners import Zone
 from symwave.solver.decay import Decay, along, enough, last_modes, most_modes, relevance
 from symwave.solver.failures import Breakdown, Exhausted, NeedsDigits
+from symwave.solver.growth import hides_growth
 from symwave.solver.linear import Unsolved
 from symwave.solver.march import March, Slab
 from symwave.solver.newton import Diverged
@@ -100,8 +101,12 @@ class Stepper:
             decay = Decay.of(sizes)
             if slab and decay.tail > target and decay.rate > 1.2 and decay.needed(target) <= self._most:
                 slab, sizes, target = self._attempt(Fraction(0), width, math.ceil(decay.needed(target)) + 1)
+            if not slab and width < Fraction(1, 2**200):
+                raise self._breakdown(Fraction(0))
             tail, levels = Decay.of(sizes).tail, 1
-            if before is not None and tail > target:
+            if before is not None and before[1] > 1e8:  # the last try gave no solution, so no rate is known
+                levels = 1 if slab else 1 + depth // 2
+            elif before is not None and tail > target:
                 gain = (before[1] - decay.tail) / (depth - before[0])
                 levels = 3 * (depth - before[0]) + 2
                 if gain < 0.5 and tail < self._others + 8:
@@ -156,11 +161,12 @@ class Stepper:
             return None, np.full(modes, 1e9), 0
         except Diverged as failure:
             self._cause = f"Newton's method fails: {failure}"
-            if not done and width < Fraction(1, 2**200):
-                raise self._breakdown(done) from None
             return None, np.full(modes, 1e9), 0
         self._spend(slab)
         self._unsolved *= self._unsolved >= _RETRIES
+        if hides_growth(slab, self._number):
+            self._cause = "the equation lets errors grow without bound"
+            return None, np.full(modes, 1e9), 0
         self._cause = "no cell is narrow enough to resolve the solution"
         sizes = self._backend.log2(slab.coefficients)
         self._size = float(sizes.max())
@@ -172,7 +178,10 @@ class Stepper:
         if self._zones:
             sizes = sizes + relevance([line.cells for line in slab.lines], self._analysis.axes, self._zones)
         # No cell of this axis can mend what the others leave unresolved.
-        self._others = max((last_modes(sizes, line.number, line.cells) for line in slab.lines if line.number != self._number), default=-math.inf)
+        self._others = max(
+            (last_modes(sizes, line.number, line.cells) for line in slab.lines if line.number != self._number),
+            default=-math.inf,
+        )
         return slab, along(sizes, self._number), max(target, scale + self._noise, min(self._others - 4, scale - 6))
 
     def _accept(self, slab: Slab, tail: float, done: Fraction) -> None:
