@@ -55,6 +55,16 @@ def test_a_loaded_solution_estimates_the_error_of_its_own_settings(tmp_path):
     assert sw.Solution.load(tmp_path / "u.json").error_estimate == saved.error_estimate > 1e-7
 
 
+def test_the_part_before_a_blow_up_is_saved_and_drawn(tmp_path):
+    with pytest.raises(sw.ConvergenceError) as failure:
+        sw.solve(sw.Problem("u' = u^2", {"t": (0, 2)}, {"t = 0": "u = 1"}), tol=1e-4)
+    failure.value.solution.save(tmp_path / "u.json")
+    loaded = sw.Solution.load(tmp_path / "u.json")
+    assert loaded(t=0.5) == pytest.approx(2, abs=1e-3)
+    assert loaded.error_estimate == failure.value.solution.error_estimate
+    assert 0.9 < loaded.plot(tmp_path / "u.png").axes[0].lines[0].get_xdata().max() < 1.001
+
+
 def test_the_file_of_version_1_still_loads():
     solution = sw.Solution.load(FIXTURE)
     with mpmath.workdps(40):

@@ -21,9 +21,9 @@ def plot(solution: "Solution", path: Any = None) -> Any:
     return finish(draw(solution, path), path)
 
 
-def section(problem: Problem, fixed: dict[str, Any], steps: int = 48) -> tuple[Grid, dict[str, np.ndarray]]:
+def section(solution: "Solution", fixed: dict[str, Any], steps: int = 48) -> tuple[Grid, dict[str, np.ndarray]]:
     """A grid over the axes that are not fixed, and those axes' coordinates."""
-    grid = {name: [fixed[name]] if name in fixed else crowded(*ends, steps) for name, ends in problem.domain.items()}
+    grid = {name: [fixed[name]] if name in fixed else crowded(*ends, steps) for name, ends in _extent(solution).items()}
     return list(grid.values()), {name: _floats(points) for name, points in grid.items() if name not in fixed}
 
 
@@ -63,7 +63,7 @@ def _draw_maps(panels: Any, axes: dict[str, np.ndarray], maps: Any, label: str, 
 
 def _curve(solution: "Solution", path: Any) -> Any:
     problem = solution.problem
-    ((name, ends),) = problem.domain.items()
+    ((name, ends),) = _extent(solution).items()
     grid = [sorted({*spaced(*ends, 300), *in_every_cell(solution._expansion.meshes[0], 600)}, key=float)]
     known = problem.exact is not None
     figure = new_figure(problem.title, 11 if known else 6.5, 4.2, path)
@@ -82,7 +82,7 @@ def _curve(solution: "Solution", path: Any) -> Any:
 def _surface(solution: "Solution", path: Any) -> Any:
     problem = solution.problem
     known = problem.exact is not None
-    grid, axes = section(problem, {})
+    grid, axes = section(solution, {})
     figure = new_figure(problem.title, 11 if known else 6.5, 4.8, path)
     draw_surface(figure.add_subplot(1, 1 + known, 1, projection="3d"), axes, heights(solution, grid), "u")
     if known:
@@ -96,8 +96,8 @@ def _time_slices(solution: "Solution", path: Any) -> Any:
     time = _time_axis(problem)
     middles = {name: (low + high) / 2 for name, (low, high) in problem.domain.items() if name != time}
     hidden = dict(list(middles.items())[2:])
-    cuts = [hidden | {time: at} for at in spaced(*problem.domain[time], _SLICES)[1:]]
-    grids, axes = zip(*(section(problem, cut, 36) for cut in cuts))
+    cuts = [hidden | {time: at} for at in spaced(*_extent(solution)[time], _SLICES)[1:]]
+    grids, axes = zip(*(section(solution, cut, 36) for cut in cuts))
     figure = new_figure(problem.title, 12, 7 if known else 3.9, path)
     top, *others = figure.subplots(1 + known, _SLICES, squeeze=False)
     maps = np.array([heights(solution, grid) for grid in grids])
@@ -107,6 +107,11 @@ def _time_slices(solution: "Solution", path: Any) -> Any:
     for row in others:
         draw_errors(row, axes[0], [error_powers(solution, grid) for grid in grids])
     return figure
+
+
+def _extent(solution: "Solution") -> dict[str, tuple[Any, Any]]:
+    """The domain, or the part of it that a solve reached before it failed."""
+    return {name: basis.domain for name, basis in solution.bases.items()}
 
 
 def _time_axis(problem: Problem) -> str:

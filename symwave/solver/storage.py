@@ -13,7 +13,7 @@ from symwave.arithmetic.backend import Backend
 from symwave.arithmetic.choose import backend_for
 from symwave.arithmetic.text import decimal
 from symwave.basis.cell import Cells, size
-from symwave.basis.mesh import make_cells, read_breaks
+from symwave.basis.mesh import is_below, make_cells, read_breaks
 from symwave.errors import InputError
 from symwave.files import read_text, write_atomically
 from symwave.formula.numbers import exact_number
@@ -50,7 +50,7 @@ def save(solution: "Solution", path: Any) -> None:
         ],
         "tol": None if settings.tol is None else to_text(settings.tol),
         "guess": None if settings.guess is None else to_text(settings.guess),
-        "error_estimate": None if estimate is None or estimate == math.inf else decimal(backend.number(estimate)),
+        "error_estimate": None if estimate is None else decimal(backend.number(estimate)),
         "coefficients": [decimal(value) for value in backend.array(expansion.coefficients).flat],
     }
     data = json.dumps(content | {"sha256": checksum(content)}, indent=1).encode() + b"\n"
@@ -109,14 +109,16 @@ def _parts(content: dict[str, Any]) -> tuple[Problem, Expansion, Settings, Any]:
         tol=None if tol is None else exact_number(tol, "tol"),
         guess=None if guess is None else problem._formula(guess, "guess"),
     )
-    estimate = None if estimate is None else backend.export(_number(estimate, backend))
+    if estimate is not None:
+        estimate = math.inf if estimate == "inf" else backend.export(_number(estimate, backend))
     return problem, Expansion(meshes, coefficients, backend), settings, estimate
 
 
 def _cells(axis: dict[str, Any], problem: Problem) -> Cells:
     breaks = read_breaks(_field(axis, "breaks", list), "breaks")
-    if (breaks[0], breaks[-1]) != problem.domain[axis["name"]]:
-        raise InputError(f"the cells of {axis['name']} do not cover its domain. Solve and save again.")
+    low, high = problem.domain[axis["name"]]
+    if breaks[0] != low or is_below(high, breaks[-1]):  # they may stop early, where a solution blew up
+        raise InputError(f"the cells of {axis['name']} do not fit its domain. Solve and save again.")
     return make_cells(breaks, _field(axis, "modes", list))
 
 

@@ -40,7 +40,7 @@ def _title(column: Column, fixed: dict[str, Fraction], *details: str) -> str:
 
 
 def _error(column: Column, fixed: dict[str, Fraction], path: Path) -> None:
-    grid, axes = section(column.solution.problem, fixed)
+    grid, axes = section(column.solution, fixed)
     figure = new_figure(_title(column, fixed, column.label), 6.8, 5, path)
     draw_errors([figure.add_subplot()], axes, [error_powers(column.solution, grid)])
     finish(figure, path)
@@ -48,7 +48,7 @@ def _error(column: Column, fixed: dict[str, Fraction], path: Path) -> None:
 
 def _solution(column: Column, fixed: dict[str, Fraction], path: Path) -> None:
     problem = column.solution.problem
-    grid, axes = section(problem, fixed)
+    grid, axes = section(column.solution, fixed)
     figure = new_figure(_title(column, fixed, column.label), 11, 4.8, path)
     surfaces = {"exact": exact_on_grid(problem, grid, DOUBLE).squeeze(), "computed": heights(column.solution, grid)}
     for panel, (label, values) in zip(figure.subplots(1, 2, subplot_kw={"projection": "3d"}), surfaces.items()):
@@ -58,7 +58,7 @@ def _solution(column: Column, fixed: dict[str, Fraction], path: Path) -> None:
 
 
 def _sections(columns: list[Column], fixed: dict[str, Fraction], path: Path) -> None:
-    grid, axes = section(columns[0].solution.problem, fixed, 200)
+    grid, axes = section(columns[0].solution, fixed, 200)
     inner = [points[1:-1] or points for points in grid]  # the error at the ends is zero but for round-off
     ((name, places),) = axes.items()
     figure = new_figure(_title(columns[0], fixed), 7, 4.6, path)
