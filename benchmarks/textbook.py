@@ -24,17 +24,14 @@ def wavelet(n: int, x: mpf) -> mpf:
 
 def matrix(modes: int, rule: Rule, lowest: int) -> mpmath.matrix:
     """Row n holds the coefficients of the weighted Caputo derivatives of wavelet n, by the power rule."""
-    result, table = mpmath.zeros(modes), [monomials(n) for n in range(modes)]
+    result, table = mpmath.zeros(modes), [list(map(mpf, monomials(n))) for n in range(modes)]
     for order, weight in rule:
         powers = {k: weight * mpmath.gamma(k + 1) / mpmath.gamma(k + 1 - order) for k in range(lowest, modes)}
+        integrals = {k: [power / (k + j + 1 - order) for j in range(modes)] for k, power in powers.items()}
         for n in range(modes):
             for m in range(modes):
-                terms = (
-                    table[n][k] * powers[k] * table[m][j] / (k + j + 1 - order)
-                    for k in range(lowest, n + 1)
-                    for j in range(m + 1)
-                )
-                result[n, m] += mpmath.sqrt((2 * n + 1) * (2 * m + 1)) * mpmath.fsum(terms)
+                terms = ((table[n][k], mpmath.fdot(table[m], integrals[k])) for k in range(lowest, n + 1))
+                result[n, m] += mpmath.sqrt((2 * n + 1) * (2 * m + 1)) * mpmath.fdot(terms)
     return result
 
 

@@ -1,5 +1,6 @@
 """The float64 backend."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -63,6 +64,10 @@ class Double(Backend):
 
     def finite(self, values: Any) -> Array:
         return np.isfinite(values)
+
+    def magnitude(self, values: Array) -> float:
+        largest = abs(np.asarray(values)).max(initial=0.0)
+        return math.log2(largest) if largest else -math.inf
 
     def log2(self, values: Any) -> Array:
         return np.log2(np.abs(values))

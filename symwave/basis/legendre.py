@@ -23,10 +23,15 @@ def polynomials(modes: int, points: Array) -> Array:
 @lru_cache(maxsize=256)
 def synthesis(count: int, backend: Backend) -> Array:
     """From `count` coefficients to values at `count` Gauss points. Leading columns serve fewer modes."""
-    with backend.finer(16 + count.bit_length()).working() as fine:
-        half = backend.array(polynomials(count, gauss(count, fine)[0][: (count + 1) // 2]).T)
     with backend.working():
-        return np.concatenate([half, half[: count // 2][::-1] * (-1) ** np.arange(count)])
+        # A recurrence on the differences of P_n(1 - 2x) keeps the accuracy that the points have near an end.
+        twice, one = 2 * gauss(count, backend)[0][: (count + 1) // 2], backend.number(1)
+        rows, step = [twice * 0 + one], twice * 0
+        for n in range(count - 1):
+            step = step * (one * n / (n + 1)) - twice * rows[n] * (one * (2 * n + 1) / (n + 1))
+            rows.append(rows[n] + step)
+        half = np.array(rows).T
+        return np.concatenate([half * (-1) ** np.arange(count), half[: count // 2][::-1]])
 
 
 @lru_cache(maxsize=256)

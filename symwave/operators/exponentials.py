@@ -13,19 +13,29 @@ import numpy as np
 import sympy
 
 from symwave.arithmetic.backend import Array, Backend
+from symwave.arithmetic.double import DOUBLE
 from symwave.formula.numeric import constant, log2
 from symwave.operators.kernel import Kernel
 
 _CHUNK = 32
+_FLOAT_CHUNK = 128  # in float64 a table costs by its steps, not by its length
 
 
 def per_octave(backend: Backend) -> int:
     return math.ceil((backend.bits * math.log(2) + 5) * math.log(2) / math.pi**2)
 
 
-def capacity(modes: int) -> int:
+@lru_cache(maxsize=64)
+def fractions(octaves: int, backend: Backend) -> Array:
+    """The rates of so many octaves below a rate, over that rate."""
+    q = per_octave(backend)
+    return backend.number(2) ** (backend.array(np.arange(-octaves * q, 0)) / q)
+
+
+def capacity(modes: int, backend: Backend) -> int:
     """The modes that a table is built for, so that few tables serve all cells."""
-    return 32 * math.ceil(modes / 32)
+    step = 64 if backend == DOUBLE else 32
+    return step * math.ceil(modes / step)
 
 
 def weights(kernel: Kernel, low: int, high: int, backend: Backend) -> Array:
@@ -34,7 +44,7 @@ def weights(kernel: Kernel, low: int, high: int, backend: Backend) -> Array:
     Slower rates are lumped into rate 0. Faster ones, whose effect falls like rate^-2, are lumped into the last.
     """
     q = per_octave(backend)
-    table = _octaves(lambda chunk: _weights(kernel, chunk, backend), low, high)
+    table = _octaves(lambda first: _weights(kernel, first, backend), low, high, _CHUNK)
     return np.concatenate([table[0, q : q + 1], table[:, :q].ravel()[:-1], table[-1, q + 1 :]])
 
 
@@ -44,7 +54,7 @@ def moments(width: sympy.Expr, low: int, high: int, modes: int, extra_bits: int,
         width * sympy.Rational(1 << max(0, -shift), 1 << max(0, shift)),
         low + shift,
         high + shift,
-        capacity(modes),
+        capacity(modes, backend),
         extra_bits,
         backend,
     )
@@ -72,16 +82,16 @@ class Moments:
         return table * ((2 * n + 1) * (-1) ** n)[:, None]
 
 
-def _octaves(chunk: Callable[[int], Array], low: int, high: int) -> Array:
-    first = low // _CHUNK
-    table = np.concatenate([chunk(number) for number in range(first, (high - 1) // _CHUNK + 1)])
-    return table[low - first * _CHUNK : high - first * _CHUNK]
+def _octaves(chunk: Callable[[int], Array], low: int, high: int, length: int) -> Array:
+    """Rows of a table that is built in chunks of this length, each known by its first octave."""
+    first = low - (low + length // 2) % length
+    return np.concatenate([chunk(start) for start in range(first, high, length)])[low - first : high - first]
 
 
 @lru_cache(maxsize=512)
-def _weights(kernel: Kernel, chunk: int, backend: Backend) -> Array:
+def _weights(kernel: Kernel, first: int, backend: Backend) -> Array:
     """For each octave: its q weights, the sum of all before it, and its last with all later ones lumped in."""
-    q, first = per_octave(backend), chunk * _CHUNK
+    q = per_octave(backend)
     rule = kernel.rule(backend, max(abs(first), abs(first + _CHUNK)) * math.log(2))
     with rule.backend.working() as fine:
         pi, exp, expm1 = fine.function("pi")(), fine.function("exp"), fine.function("expm1")
@@ -99,21 +109,21 @@ def _weights(kernel: Kernel, chunk: int, backend: Backend) -> Array:
 
 @lru_cache(maxsize=32)
 def _window(width: sympy.Expr, low: int, high: int, modes: int, extra_bits: int, backend: Backend) -> Moments:
-    table = _octaves(lambda chunk: _moments(width, chunk, modes, backend), low, high).reshape(-1, modes + 1)
+    length = _FLOAT_CHUNK if backend == DOUBLE else _CHUNK
+    table = _octaves(lambda first: _moments(width, first, length, modes, backend), low, high, length)
+    table = table.reshape(-1, modes + 1)
     constant_rate = backend.zeros((1, modes + 1))
     constant_rate[0, :2] = backend.number(1)
     return Moments(np.concatenate([constant_rate, table]), extra_bits, backend)
 
 
 @lru_cache(maxsize=256)
-def _moments(width: sympy.Expr, chunk: int, modes: int, backend: Backend) -> Array:
+def _moments(width: sympy.Expr, first: int, length: int, modes: int, backend: Backend) -> Array:
     """exp(-z) and the means of exp(-z (1 - x)) P_n(x), which are scaled spherical Bessel functions."""
     q = per_octave(backend)
     with backend.finer(16).working() as fine:
         steps = backend.array(fine.number(2) ** (fine.array(np.arange(q)) / q) * constant(width, fine))
-    z = np.multiply.outer(
-        backend.number(2) ** np.arange(chunk * _CHUNK, (chunk + 1) * _CHUNK).astype(steps.dtype), steps
-    )
+    z = np.multiply.outer(backend.number(2) ** np.arange(first, first + length).astype(steps.dtype), steps)
     z = z.ravel()
     table = backend.zeros((modes + 1, len(z)))
     table[0], table[1] = backend.function("exp")(-z), -backend.function("expm1")(-z) / z
@@ -130,10 +140,10 @@ def _moments(width: sympy.Expr, chunk: int, modes: int, backend: Backend) -> Arr
         beyond = digits / 2 / np.arcsinh(2 * modes * np.exp2(np.minimum(-sizes[:split], 500)))
         starts = modes + 2 + np.minimum(beyond, np.sqrt(modes**2 + digits * np.exp2(sizes[:split])) + digits / 4)
         ratio = backend.zeros(split)
-        for n in range(int(starts[-1]), 0, -1):
-            active = slice(int(np.searchsorted(starts, n)), split)
-            ratio[active] = 1 / ((2 * n + 1) * inverse[active] + ratio[active])
+        steps = np.arange(int(starts[-1]), 0, -1)
+        for n, start in zip(steps.tolist(), np.searchsorted(starts, steps).tolist()):
+            ratio[start:] = 1 / ((2 * n + 1) * inverse[start:split] + ratio[start:])
             if n < modes:
                 table[n + 1, :split] = ratio
         table[1:, :split] = np.multiply.accumulate(table[1:, :split])
-    return table.T.reshape(_CHUNK, q, modes + 1)
+    return table.T.reshape(length, q, modes + 1)

@@ -63,7 +63,7 @@ class Fading:
         self._kernel, self._backend = kernel, backend
         low, high = (float(order) for order in kernel.span)
         # What the lumps at the two ends of the window miss falls with these powers of the rate.
-        self._below: float = backend.bits / (2 - high) if low < 1 else 0
+        self._below: float = backend.bits / min(2, 2 - high) if low < 1 else 0
         self._above: float = backend.bits / (2 + low) if low < 1 else -1e9  # the plain integral needs only rate 0
         self._extra_bits = backend.bits if low < 0 else 0  # a derivative gives the fastest rates large weights
         self._last: tuple[Cell, Array] | None = None
@@ -87,18 +87,21 @@ class Fading:
         self._last = cell, coefficients
 
     def _advance(self, cell: Cell, last: Cell, coefficients: Array) -> tuple[int, int, Array]:
-        modes = exponentials.capacity(max(cell.modes, last.modes, 64))
+        modes = exponentials.capacity(max(cell.modes, last.modes, 64), self._backend)
         low = math.floor(-log2(cell.right - self._start) - self._below)
         high = math.ceil(max(low + 1, self._above + 2 * math.log2(modes) - min(log2(cell.width), log2(last.width))))
         if self._after is None or self._after[0] != (low, high):
             moments = exponentials.moments(last.width, low, high, last.modes, self._extra_bits, self._backend)
             amplitudes = moments.absorb(coefficients * constant(last.width, self._backend))
             if self._before is not None:
-                lowest, old = self._before
-                # Rates that join at the slow end have not yet differed from rate 0; those at the fast end have died.
-                slow = min(1 + (lowest - low) * exponentials.per_octave(self._backend), len(amplitudes))
-                stop = min(slow + len(old) - 1, len(amplitudes))
-                amplitudes[:slow] += moments.decay[:slow] * old[0]
-                amplitudes[slow:stop] += moments.decay[slow:stop] * old[1 : 1 + stop - slow]
+                old = self._widened(low, *self._before)[: len(amplitudes)]  # rates beyond these have died
+                amplitudes[: len(old)] += moments.decay[: len(old)] * old
             self._after = (low, high), amplitudes
         return low, high, self._after[1]
+
+    def _widened(self, low: int, lowest: int, amplitudes: Array) -> Array:
+        """With slower rates added. Over the past so far, an amplitude is still linear in such a rate."""
+        shares = exponentials.fractions(lowest - low, self._backend)[:, None]
+        return np.concatenate(
+            [amplitudes[:1], amplitudes[0] + shares * (amplitudes[1] - amplitudes[0]), amplitudes[1:]]
+        )

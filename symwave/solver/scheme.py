@@ -1,5 +1,6 @@
 """How each axis of a problem is discretised."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
@@ -39,7 +40,9 @@ class Scheme:
         """The Gauss points on which products of functions with these modes do not alias into the kept modes."""
         power, extra = self._nonlinearity
         # Few distinct rules are quick to build, and an even one has no point where a formula is likely to be 0/0.
-        return 8 * ((max(power * modes + kept, 2 * kept + modes) + extra + 15) // 16)
+        least = (max(power * modes + kept, 2 * kept + modes) + extra) / 2
+        step = 8 if least <= 32 else 16
+        return step * math.ceil(least / step)
 
     @cached_property
     def _nonlinearity(self) -> tuple[int, int]:
