@@ -1,7 +1,5 @@
 """The works of the tools that symwave is measured beside."""
 
-from functools import reduce
-
 import mpmath
 import numpy as np
 import scipy.linalg
@@ -39,7 +37,7 @@ def textbook_example_2() -> Timed:
 
 
 def dense_example_3(modes: int) -> Timed:
-    """LU of the tau system with its conditions eliminated. Assembling it is not timed."""
+    """LU of the system that symwave solves by iteration. Assembling it is not timed."""
     import symwave as sw
     from symwave.arithmetic.double import DOUBLE
     from symwave.solver.march import March
@@ -48,14 +46,13 @@ def dense_example_3(modes: int) -> Timed:
     problem, cells = sw.example("paper-3"), sw.Wavelets(modes)._cells
     with DOUBLE.working():
         slab = March(Scheme(problem._analysis, DOUBLE, paper=True), [cells] * 3).attempt(cells[0])
-        equation = slab.system.blocks[-1]
-        inside = [
-            chain.restricted(slab.system.region).restricted(equation.where) for chain in equation.jacobian(DOUBLE)
-        ]
-        matrix = reduce(np.add, (chain.dense(DOUBLE) for chain in inside))
-    truth = slab.unknowns[slab.system.region][equation.where].ravel()
+        matrix = slab.system.matrix(DOUBLE)
+    matrix /= np.abs(matrix).max(axis=1, keepdims=True)
+    truth = slab.unknowns[slab.system.region].ravel()
     right = matrix @ truth
-    return lambda: scipy.linalg.lu_solve(scipy.linalg.lu_factor(matrix), right), lambda found: abs(found - truth).max()
+    return lambda: scipy.linalg.lu_solve(scipy.linalg.lu_factor(matrix), right), lambda found: (
+        abs(found - truth) * slab.system.weights.ravel()
+    ).max()
 
 
 def laplace(name: str, digits: int) -> Timed:

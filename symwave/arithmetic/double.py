@@ -75,6 +75,13 @@ class Double(Backend):
     def matmul(self, left: Array, right: Array) -> Array:
         return left @ right
 
+    def along(self, matrix: Array, tensor: Array, axis: int) -> Array:
+        if axis == tensor.ndim - 1:
+            return (tensor.reshape(-1, tensor.shape[-1]) @ matrix.T).reshape(*tensor.shape[:-1], len(matrix))
+        # A stack of products needs no transposed copy.
+        product = matrix @ tensor.reshape(math.prod(tensor.shape[:axis]), tensor.shape[axis], -1)
+        return product.reshape(*tensor.shape[:axis], len(matrix), *tensor.shape[axis + 1 :])
+
     def prepare(self, matrix: Array, extra_bits: int) -> tuple[Linear, Linear]:
         return matrix.__matmul__, matrix.T.__matmul__
 

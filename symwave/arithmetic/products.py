@@ -22,6 +22,10 @@ _MOST_LIMBS = 40
 def matmul(left: Array, right: Array, bits: int) -> Array:
     rows, inner = left.shape if left.ndim == 2 else (1, len(left))
     columns = right.shape[1] if right.ndim == 2 else 1
+    if rows * inner > 64:
+        used = right.astype(bool).reshape(inner, columns).any(axis=1)
+        if 2 * used.sum() < inner:  # as for the first residual of a cell, whose unknowns are mostly zero
+            return matmul(left[..., used], right[used], bits)
     if not inner:
         return np.full(left.shape[:-1] + right.shape[1:], mpfr(0), dtype=object)
     # Converting an entry costs about four multiplications. Many matrices are banded, and need few of those.

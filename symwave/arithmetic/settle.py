@@ -11,14 +11,15 @@ from symwave.errors import ConvergenceError
 _ROUNDS = 7
 
 
-def settle(compute: Callable[[Backend], Any], backend: Backend) -> Array:
+def settle(compute: Callable[[Backend], Any], backend: Backend, depth: int = 0) -> Array:
     """Raise the precision until two results agree to `backend`'s, relative to the largest entry.
 
     A result that keeps shrinking with the round-off is zero. One that stays undefined is returned as it is.
+    `depth` is the bits that may cancel without a trace, so that two precisions short of them agree on a wrong value.
     """
     previous, shrunk = None, 0
     for round_ in range(_ROUNDS + 1):
-        with backend.finer(24 + (backend.bits + 64) * (2**round_ - 1) // 2).working() as fine:
+        with backend.finer(24 + depth + (backend.bits + 64) * (2**round_ - 1) // 2).working() as fine:
             values = fine.array(compute(fine))
             if not fine.finite(values).all():
                 if round_ >= 3:

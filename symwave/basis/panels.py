@@ -16,7 +16,7 @@ from symwave.arithmetic.text import decimal
 from symwave.basis.cell import Cell
 from symwave.basis.legendre import analysis, polynomials
 from symwave.errors import InputError, NotIntegrableError, OutOfRangeError
-from symwave.formula.numeric import Integrand, constant, log2
+from symwave.formula.numeric import Formula, Integrand, constant, log2
 
 _FEW = 400  # points that are sampled in high precision without trying float64 first
 
@@ -131,7 +131,7 @@ def _precision(
             return function(fine, *np.ix_(*lines))
 
     panels = [panel for grid in grids for panel in grid]
-    extra = 24 + max(panel.lost_bits() for panel in panels)
+    extra = 24 + max(panel.lost_bits() for panel in panels) + (function.depth if isinstance(function, Formula) else 0)
     # 1 - cos(t) is exactly 0 at every precision short of twice the depth of t.
     depth = int(max(max(panel.depths) + max(0, -log2(panel.right - panel.left)) for panel in panels))
     for _ in range(4):
@@ -147,7 +147,7 @@ def _precision(
 def _agree(values: Array, truth: Array, bits: int, backend: Backend) -> bool:
     sizes = backend.log2(truth)
     defined = backend.finite(truth)
-    typical = np.median(sizes[defined]) if defined.any() else 0
+    typical = np.sort(sizes[defined])[defined.sum() // 2] if defined.any() else 0
     return bool((backend.log2(values - truth) <= np.maximum(sizes, typical) - bits)[defined].all())
 
 

@@ -32,6 +32,10 @@ class Formula:
     def __init__(self, expr: sympy.Expr, symbols: Sequence[sympy.Symbol]) -> None:
         self.expr, self.symbols = expr, tuple(symbols)
 
+    @property
+    def depth(self) -> int:
+        return depth(self.expr)
+
     def __call__(self, backend: Backend, *arrays: Any) -> Array:
         values = _value(self.expr, backend, dict(zip(self.symbols, arrays, strict=True)))
         return np.broadcast_to(values, np.broadcast_shapes(*(np.shape(array) for array in arrays)))
@@ -42,7 +46,13 @@ def constant(expr: sympy.Expr, backend: Backend) -> Scalar:
     """A constant expression, right to the last digit."""
     if expr.is_Rational:
         return backend.number(expr.p if expr.q == 1 else Fraction(expr.p, expr.q))
-    return settle(lambda fine: _value(expr, fine, {}), backend)[()]
+    return settle(lambda fine: _value(expr, fine, {}), backend, depth(expr))[()]
+
+
+@lru_cache(maxsize=1024)
+def depth(expr: sympy.Expr) -> int:
+    """The bits that the formula's smallest or largest number could lose unseen, as in cos(1e-60) - 1."""
+    return 16 * int(max((abs(log2(number)) for number in expr.atoms(sympy.Rational) if number), default=0) / 8)
 
 
 def log2(expr: sympy.Expr) -> float:
@@ -75,7 +85,7 @@ def accurate(
         return result
 
     undefined = np.zeros(len(points), dtype=bool)
-    result = settle(values, backend)
+    result = settle(values, backend, depth(expr))
     result[undefined] = backend.number(math.nan)
     return result
 

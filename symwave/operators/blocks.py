@@ -43,6 +43,7 @@ def memory_block(kernel: Kernel, source: Cell, target: Cell, backend: Backend) -
         return block * backend.number(_scales(rule, target.width)[0])
 
 
+@lru_cache(maxsize=1024)
 def _scales(rule: Rule, width: sympy.Expr) -> Array:
     with rule.backend.working() as fine:
         return rule.weights * fine.function("exp")(rule.orders * fine.function("log")(constant(width, fine)))

@@ -22,7 +22,7 @@ _FLOAT_CHUNK = 128  # in float64 a table costs by its steps, not by its length
 
 
 def per_octave(backend: Backend) -> int:
-    return math.ceil((backend.bits * math.log(2) + 5) * math.log(2) / math.pi**2)
+    return math.ceil((backend.bits * math.log(2) + 1.5) * math.log(2) / math.pi**2)
 
 
 @lru_cache(maxsize=64)
@@ -49,15 +49,21 @@ def weights(kernel: Kernel, low: int, high: int, backend: Backend) -> Array:
 
 
 def moments(width: sympy.Expr, low: int, high: int, modes: int, extra_bits: int, backend: Backend) -> "Moments":
-    shift = math.floor(log2(width) + 1e-9)
+    mantissa, shift = _split(width)
     return _window(
-        width * sympy.Rational(1 << max(0, -shift), 1 << max(0, shift)),
+        mantissa,
         low + shift,
         high + shift,
         capacity(modes, backend),
         extra_bits,
         backend,
     )
+
+
+@lru_cache(maxsize=1024)
+def _split(width: sympy.Expr) -> tuple[sympy.Expr, int]:
+    shift = math.floor(log2(width) + 1e-9)
+    return width * sympy.Rational(1 << max(0, -shift), 1 << max(0, shift)), shift
 
 
 class Moments:

@@ -142,14 +142,18 @@ class Block:
             return None
         if id(node) not in self._fixed:
             meshes = [frame.cells for frame in self.frames]
-            self._fixed[id(node)] = self._sample(node.source, self._symbols, meshes, self._backend)
+            source = self._sample(node.source, self._symbols, meshes, self._backend)
+            self._fixed[id(node)] = source * self._jitter(len(node.terms)) if self.scheme.jitter else source
         return self._fixed[id(node)]
 
     def _multipliers(self, coefficient: sympy.Expr, place: int) -> list[_Multiplier]:
         if (coefficient, place) not in self._fixed:
-            jitter = _jitter(self.scheme.jitter, place, len(self.equation.terms), self._backend)
+            jitter = self._jitter(place)
             self._fixed[coefficient, place] = [self._multiplier(product, jitter) for product in separate(coefficient)]
         return self._fixed[coefficient, place]
+
+    def _jitter(self, place: int) -> Scalar:
+        return _jitter(self.scheme.jitter, place, len(self.equation.terms), self._backend)
 
     def _multiplier(self, product: dict[frozenset[sympy.Symbol], sympy.Expr], number: Scalar) -> _Multiplier:
         matrices: list[Array | None] = [None] * len(self.frames)

@@ -77,3 +77,20 @@ class Chain:
                 lines[axis] = line.ravel()
         lines[0] = lines[0] * self.number
         return [(f * line) @ inner for f, line, inner in zip(self.factors, lines, self.inner.separable(), strict=True)]
+
+
+def merged(chains: Sequence[Chain]) -> list[Chain]:
+    """The same sum in fewer chains: those that differ along one axis only are added there."""
+    result: list[Chain] = []
+    for new in chains:
+        for place, old in enumerate(result):
+            if old.inner is None and new.inner is None:
+                differing = [n for n, pair in enumerate(zip(old.factors, new.factors)) if not np.array_equal(*pair)]
+                if len(differing) < 2:
+                    axis, factors = max(differing, default=0), list(old.factors)
+                    factors[axis] = old.number * old.factors[axis] + new.number * new.factors[axis]
+                    result[place] = Chain(1.0, tuple(factors), old.orders)
+                    break
+        else:
+            result.append(new)
+    return result

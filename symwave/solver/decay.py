@@ -38,6 +38,11 @@ def enough(sizes: Array, target: float) -> int:
     return int(np.flatnonzero(sizes > target).max(initial=0)) + 2
 
 
+def resolving(target: float, change: float, noise: float) -> float:
+    """The target, lowered so that the changes of u are resolved however small they are. They may hide a large one."""
+    return min(target, max(change - 12, target - 60, noise))
+
+
 def graded_rate(ratio: int) -> float:
     """The bits that a mode gains on a cell whose ends are at 1 and `ratio` from a singularity."""
     return math.log2((math.sqrt(ratio) + 1) / (math.sqrt(ratio) - 1))

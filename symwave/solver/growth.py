@@ -19,7 +19,7 @@ from symwave.solver.march import Slab
 from symwave.solver.scheme import Line
 
 _TIMES = np.array([0.2, 0.55, 0.9])
-_ANGLE = 0.45 * math.pi  # rates nearer to the imaginary axis oscillate more than they grow
+_ANGLE = 0.495 * math.pi  # the edge must pass undamped oscillations by more than its own step
 _SHAPES: WeakKeyDictionary[Line, tuple[Array, Array]] = WeakKeyDictionary()
 
 
@@ -48,8 +48,8 @@ def hides_growth(slab: Slab, axis: int) -> bool:
 
 @lru_cache(maxsize=1)
 def _contour() -> Array:
-    """The logarithms of points that go round the upper half of a sector, from radius 1 to 1e30."""
-    arc, ray = np.linspace(0, _ANGLE, 64), np.linspace(0, 69, 700)
+    """The logarithms of points that go round the upper half of a sector, from radius 1 to 1e20."""
+    arc, ray = np.linspace(0, _ANGLE, 200), np.linspace(0, 46, 4600)
     return np.concatenate([1j * arc, ray + 1j * _ANGLE, ray[-1] + 1j * arc[::-1]])
 
 

@@ -10,7 +10,7 @@ from symwave import limits
 from symwave.arithmetic.backend import Array, Backend, Linear
 from symwave.arithmetic.double import DOUBLE
 from symwave.solver.block import Block
-from symwave.solver.chain import Chain
+from symwave.solver.chain import Chain, merged
 from symwave.solver.preconditioner import approximate_inverse
 
 DENSE = 700  # unknowns up to which LU is faster than iteration
@@ -32,9 +32,13 @@ class System:
 
     blocks: Sequence[Block]
     region: tuple[slice, ...]
-    weights: Array  # how much each of those unknowns moves u
+    influence: Array  # how much each unknown moves u
     backend: Backend
     thorough: bool = True  # whether a large LU in high precision is worth its time
+
+    @property
+    def weights(self) -> Array:
+        return self.influence[self.region]
 
     def residual(self, unknowns: Array) -> Array:
         if len(self.blocks) == 1:
@@ -112,7 +116,7 @@ def _iterative(system: System, accuracy: float) -> Inverse:
         ]
     except (np.linalg.LinAlgError, ValueError, IndexError):
         raise Unsolved("its preconditioner is singular") from None
-    parts = list(zip(system.blocks, chains, own, strict=True))
+    parts = list(zip(system.blocks, map(merged, chains), own, strict=True))
 
     def product(unknowns: Array) -> Array:
         result = np.empty(shape)
@@ -123,21 +127,21 @@ def _iterative(system: System, accuracy: float) -> Inverse:
     def sweep(right: Array) -> Array:
         """The conditions decide the faces, and the equation then decides the inside."""
         unknowns = np.zeros(shape)
-        for number, (block, terms, solve) in enumerate(parts):
-            known = sum(chain.apply(unknowns, DOUBLE) for chain in terms) if number else 0
+        for block, terms, solve in parts:
+            known = sum(chain.apply(unknowns, DOUBLE) for chain in terms) if unknowns.any() else 0
             unknowns[block.where] = solve(right[block.where] - known)
         return (unknowns * weights).ravel()
 
     operator = LinearOperator((weights.size,) * 2, lambda y: sweep(product(y.reshape(shape) / weights)), dtype=float)
-    tolerance = 2 ** max(accuracy, -30 if system.backend == DOUBLE else -43)
+    tolerance = 2 ** max(accuracy, -30 if system.backend == DOUBLE else -40)
 
     def solve(right: Array) -> Array:
         start = sweep(right)
         if not np.isfinite(start).all():
             raise Unsolved("its preconditioner is singular")
         restart = min(_RESTART, max(10, limits.MEMORY // (64 * weights.size)))
-        result, failed = gmres(operator, start, rtol=tolerance, restart=restart, maxiter=_CYCLES)
-        if failed and not np.linalg.norm(operator @ result - start) < 1e-4 * np.linalg.norm(start):
+        result = gmres(operator, start, rtol=tolerance, restart=restart, maxiter=_CYCLES)[0]
+        if not np.linalg.norm(operator @ result - start) <= 1e-4 * np.linalg.norm(start):
             raise Unsolved("GMRES did not converge")
         return result.reshape(shape) / weights
 

@@ -104,7 +104,7 @@ class March:
             alone = Block(
                 self.scheme, block.equation, block.frames, (slice(None),) * len(region), {}, self.scheme.paper
             )
-            unknowns = newton(System([alone], region, system.weights[block.where], system.backend), unknowns, True, -30)
+            unknowns = newton(System([alone], region, system.influence, system.backend), unknowns, True, -30)
         return unknowns
 
     def _system(self, lines: list[Line], faces: list[int], initial: bool = False) -> System:
@@ -132,8 +132,8 @@ class March:
         if not initial:
             frames = [line.tested for line in lines]
             blocks.append(Block(scheme, scheme.analysis.equation, frames, tuple(inside), self._memories[None], False))
-        weights = reduce(np.multiply.outer, [line.weights[part] for line, part in zip(lines, region, strict=True)])
-        return System(blocks, tuple(region), weights, scheme.backend)
+        influence = reduce(np.multiply.outer, [line.weights for line in lines])
+        return System(blocks, tuple(region), influence, scheme.backend)
 
 
 def _shifted(outer: slice, inner: slice) -> tuple[int, int | None]:

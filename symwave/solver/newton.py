@@ -88,7 +88,7 @@ def _advance(
             if not linear:
                 return trial, after, False
             unknowns, step, length = trial, following, shorter
-        elif defined and shorter <= max(backend.magnitude(trial), goal - accuracy) - backend.bits * (
+        elif defined and shorter <= backend.magnitude(trial * system.influence) - backend.bits * (
             0.3 if linear else 0.6
         ):
             return trial, after, True  # corrections have sunk into the round-off

@@ -10,12 +10,12 @@ import numpy as np
 from symwave import limits
 from symwave.arithmetic.backend import Backend
 from symwave.arithmetic.double import DOUBLE
-from symwave.basis.cell import Cell, Cells, size
+from symwave.basis.cell import Cell, Cells, size, slices
 from symwave.formula.landmarks import ascending
 from symwave.formula.numeric import constant
 from symwave.problem.corners import zones
 from symwave.solver import progress
-from symwave.solver.decay import along, relevance
+from symwave.solver.decay import along, relevance, resolving
 from symwave.solver.expansion import Expansion
 from symwave.solver.failures import Breakdown, Exhausted, NeedsDigits
 from symwave.solver.grading import Grader
@@ -83,8 +83,12 @@ class Refiner:
                 sizes = backend.log2(expansion.coefficients)
                 scale = max(self.unit, float(sizes.max()))
                 sizes = sizes - scale + relevance(expansion.meshes, self.scheme.analysis.axes, self.zones)
-                profiles = {number: along(sizes, number) for number in self._graders}
+                profiles = {number: along(sizes, number).copy() for number in self._graders}
                 tails.append(max((self._graders[n].tail(line) for n, line in profiles.items()), default=-math.inf))
+                if self.scheme.analysis.marched is None:
+                    first = np.ix_(*([span.start for span in slices(cells)] for cells in expansion.meshes))
+                    noise, sizes[first] = sizes.max() + self.floor + 4, -np.inf
+                    target = resolving(max(self.target, self.floor), sizes.max(), noise)
                 stuck = len(tails) > 2 and tails[-1] > tails[-3] - 1 and tails[-1] < -0.65 * backend.bits  # round-off
                 if (tails[-1] <= target or stuck) and (marched <= target or self.scheme.analysis.marched is None):
                     self.worst, self._settled = max(tails[-1], worst - scale), True

@@ -120,7 +120,7 @@ def _precision(request: Request, tol: float) -> Backend:
         return backend_for(request.digits)
     if request.digits is None and tol > _FLOAT_TOL:
         return DOUBLE
-    digits = max(request.digits or 0, round(-tol * math.log10(2)) + 5)
+    digits = max(request.digits or 0, round(-tol * math.log10(2)) + 4)
     limits.check("The number of digits that this tol needs", digits, limits.DIGITS)
     return Multiple.of(digits)
 

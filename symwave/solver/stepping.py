@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -14,7 +15,7 @@ from symwave.arithmetic.double import DOUBLE
 from symwave.basis.cell import Cell
 from symwave.formula.numeric import constant, log2
 from symwave.problem.corners import Zone
-from symwave.solver.decay import Decay, along, enough, last_modes, most_modes, relevance
+from symwave.solver.decay import Decay, along, enough, last_modes, most_modes, relevance, resolving
 from symwave.solver.failures import Breakdown, Exhausted, NeedsDigits
 from symwave.solver.growth import hides_growth
 from symwave.solver.linear import Unsolved
@@ -66,8 +67,8 @@ class Stepper:
         self._unsolved, self._cause = 0, ""
         self._others = -math.inf  # the largest tail of the other axes in the last attempt
         self._size = self._closing = -math.inf  # the largest coefficient of the last attempt, and when cells closed in
-        self._seen = -math.inf  # the largest coefficient of any attempt
-        self.scale = -math.inf  # and of the accepted cells
+        self._seen = -math.inf  # the largest change within a cell, over all attempts
+        self.scale = -math.inf  # the largest coefficient of the accepted cells
         self.worst = -math.inf  # their largest tail
 
     def run(self, breaks: Sequence[sympy.Expr]) -> None:
@@ -170,11 +171,10 @@ class Stepper:
         self._cause = "no cell is narrow enough to resolve the solution"
         sizes = self._backend.log2(slab.coefficients)
         self._size = float(sizes.max())
-        self._seen, scale = max(self._seen, self._size), max(self.scale, self._size)
+        self._seen, scale = max(self._seen, along(sizes, self._number)[1:].max()), max(self.scale, self._size)
         target = self._target + max(scale, self._unit)
         if width > 1e-4:
-            # A small solution may grow, so a wide cell must resolve it even where it is below the tolerance.
-            target = min(target, max(self._seen - 12, target - 60))
+            target = resolving(target, self._seen, scale + self._noise + 4)
         if self._zones:
             sizes = sizes + relevance([line.cells for line in slab.lines], self._analysis.axes, self._zones)
         # No cell of this axis can mend what the others leave unresolved.
@@ -199,7 +199,7 @@ class Stepper:
         return tail < max(self.scale, self._size) - 0.65 * self._backend.bits
 
     def _point(self, fraction: Fraction) -> sympy.Expr:
-        return self._start + self._length * sympy.Rational(fraction.numerator, fraction.denominator)
+        return _between(self._start, self._length, fraction)
 
     def _breakdown(self, done: Fraction) -> Breakdown:
         where = f"{self._axis.name} = {float(constant(self._point(done), DOUBLE)):.6g}"
@@ -209,6 +209,11 @@ class Stepper:
                 f"The solution blows up near {where}, where it passes {2 ** min(self.scale, 1000):.1e}", reached
             )
         return Breakdown(f"The solution cannot be continued past {where}: {self._cause}", reached)
+
+
+@lru_cache(maxsize=1024)
+def _between(start: sympy.Expr, length: sympy.Expr, fraction: Fraction) -> sympy.Expr:
+    return start + length * sympy.Rational(fraction.numerator, fraction.denominator)
 
 
 def _half(width: Fraction) -> Fraction:
