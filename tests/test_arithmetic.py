@@ -55,9 +55,10 @@ def test_a_product_is_right_in_every_entry(kind, bits):
 def test_a_prepared_matrix_and_its_transpose(bits):
     with Multiple(bits).working() as backend:
         matrix, right, left = (drawn(shape, backend, 3) for shape in [(9, 14), (14, 5), (9, 2)])
-        forward, backward = backend.prepare(matrix, 0)
-        assert_product(forward(right), matrix, right, bits)
-        assert_product(backward(left), matrix.T, left, bits)
+        prepared = backend.prepare(matrix, 0)
+        for columns in (14, 6):
+            assert_product(prepared.times(right[:columns]), matrix[:, :columns], right[:columns], bits)
+            assert_product(prepared.transposed_times(left, columns), matrix[:, :columns].T, left, bits)
 
 
 def test_a_nan_spoils_only_its_own_row():
