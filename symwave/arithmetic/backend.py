@@ -4,7 +4,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -15,6 +15,14 @@ Factors = Sequence[Array | None]
 
 # flint's precision, and mpmath's while sympy or a user's callable runs, belong to the whole process.
 LOCK = threading.RLock()
+
+
+class Prepared(Protocol):
+    """A matrix that is used many times. Only as many of its leading columns take part as the other side calls for."""
+
+    def times(self, right: Array) -> Array: ...
+
+    def transposed_times(self, right: Array, columns: int) -> Array: ...
 
 
 class Backend(ABC):
@@ -64,11 +72,8 @@ class Backend(ABC):
     def matmul(self, left: Array, right: Array) -> Array: ...
 
     @abstractmethod
-    def prepare(self, matrix: Array, extra_bits: int) -> tuple[Linear, Linear]:
-        """Multiplication by a matrix with entries of at most 1, and by its transpose, for repeated use.
-
-        Entries may be rounded to multiples of eps / 2^extra_bits.
-        """
+    def prepare(self, matrix: Array, extra_bits: int) -> Prepared:
+        """The entries must be at most 1. They may be rounded to multiples of eps / 2^extra_bits."""
 
     @abstractmethod
     def factor(self, matrix: Array) -> Linear:

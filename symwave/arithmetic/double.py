@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 from scipy.linalg import lapack
 
-from symwave.arithmetic.backend import Array, Backend, Linear
+from symwave.arithmetic.backend import Array, Backend, Linear, Prepared
 from symwave.arithmetic.multiple import Multiple
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
@@ -29,6 +29,17 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "Heaviside": lambda z: np.heaviside(z, 0.0),
     "pi": lambda: np.float64(np.pi),
 }
+
+
+@dataclass(frozen=True, eq=False)
+class _Plain:
+    matrix: Array
+
+    def times(self, right: Array) -> Array:
+        return self.matrix[:, : len(right)] @ right
+
+    def transposed_times(self, right: Array, columns: int) -> Array:
+        return self.matrix[:, :columns].T @ right
 
 
 @dataclass(frozen=True)
@@ -82,8 +93,8 @@ class Double(Backend):
         product = matrix @ tensor.reshape(math.prod(tensor.shape[:axis]), tensor.shape[axis], -1)
         return product.reshape(*tensor.shape[:axis], len(matrix), *tensor.shape[axis + 1 :])
 
-    def prepare(self, matrix: Array, extra_bits: int) -> tuple[Linear, Linear]:
-        return matrix.__matmul__, matrix.T.__matmul__
+    def prepare(self, matrix: Array, extra_bits: int) -> Prepared:
+        return _Plain(matrix)
 
     def factor(self, matrix: Array) -> Linear:
         # Pivoting is blind to the scale of columns but not to that of rows.

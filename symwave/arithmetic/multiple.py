@@ -16,7 +16,7 @@ from gmpy2 import mpfr
 from mpmath import libmp
 
 from symwave.arithmetic import balls, products
-from symwave.arithmetic.backend import LOCK, Array, Backend, Linear
+from symwave.arithmetic.backend import LOCK, Array, Backend, Linear, Prepared
 
 _EXPONENT = 1 << 24  # bounds the cost of any one operation
 _ARGUMENT = 1 << 20  # reducing a larger argument of a special function takes too long
@@ -78,8 +78,8 @@ class Multiple(Backend):
     def matmul(self, left: Array, right: Array) -> Array:
         return products.matmul(left, right, self.bits)
 
-    def prepare(self, matrix: Array, extra_bits: int) -> tuple[Linear, Linear]:
-        return products.prepare(matrix, self.bits + extra_bits)
+    def prepare(self, matrix: Array, extra_bits: int) -> Prepared:
+        return products.FixedPoint(matrix, self.bits + extra_bits)
 
     def factor(self, matrix: Array) -> Linear:
         return balls.factor(matrix, self.bits)

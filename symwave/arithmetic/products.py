@@ -12,7 +12,7 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpfr
 
-from symwave.arithmetic.backend import Array, Linear
+from symwave.arithmetic.backend import Array
 
 _GUARD = 32
 _NOTHING = -(1 << 40)  # the exponent of zero
@@ -48,17 +48,26 @@ def matmul(left: Array, right: Array, bits: int) -> Array:
     return _product(*factors, row + column, width)
 
 
-def prepare(matrix: Array, bits: int) -> tuple[Linear, Linear]:
-    """Multiplication by a matrix and by its transpose, whose entries are at most 1 and are kept down to 2^-bits."""
-    width = bits + _GUARD
-    integers = _integers(matrix, np.zeros((1, 1), dtype=int), width)
-    transposed = integers.swapaxes(1, 2) if isinstance(integers, np.ndarray) else integers.transpose()
+class FixedPoint:
+    """A matrix whose entries are at most 1, converted once and kept down to 2^-bits."""
 
-    def apply(left: Any, right: Array) -> Array:
+    def __init__(self, matrix: Array, bits: int) -> None:
+        self._width, self._columns = bits + _GUARD, matrix.shape[1]
+        self._transposed = _integers(matrix.T, np.zeros((1, 1), dtype=int), self._width)
+
+    def times(self, right: Array) -> Array:
+        if isinstance(self._transposed, np.ndarray):
+            return self._apply(self._transposed[:, : len(right)].swapaxes(1, 2), right)
+        padding = np.full((self._columns - len(right), right.shape[1]), mpfr(0))
+        return self._apply(self._transposed.transpose(), np.concatenate([right, padding]))
+
+    def transposed_times(self, right: Array, columns: int) -> Array:
+        limbs = isinstance(self._transposed, np.ndarray)
+        return self._apply(self._transposed[:, :columns] if limbs else self._transposed, right)[:columns]
+
+    def _apply(self, left: Any, right: Array) -> Array:
         column = _exponents(right).max(axis=0, keepdims=True)
-        return _product(left, _integers(right, -column, width), column, width)
-
-    return lambda right: apply(integers, right), lambda right: apply(transposed, right)
+        return _product(left, _integers(right, -column, self._width), column, self._width)
 
 
 def _sparse(left: Array, filled: Array, right: Array) -> Array:
@@ -89,7 +98,8 @@ def _integers(values: Array, shifts: Array, width: int) -> Any:
     count = width // 16 + 2 if width % 16 > 13 else width // 16 + 1
     if count > _MOST_LIMBS:
         return flint.fmpz_mat(*values.shape, integers)
-    data = b"".join([integer.to_bytes(2 * count, "little", signed=True) for integer in integers])
+    zero = bytes(2 * count)
+    data = b"".join([integer.to_bytes(2 * count, "little", signed=True) if integer else zero for integer in integers])
     limbs = np.frombuffer(data, "<u2").reshape(-1, count).T.astype(float, order="C")
     limbs[-1] -= 65536 * (limbs[-1] >= 32768)
     return limbs.reshape(count, *values.shape)

@@ -41,11 +41,12 @@ def capacity(modes: int, backend: Backend) -> int:
 def weights(kernel: Kernel, low: int, high: int, backend: Backend) -> Array:
     """The weight of rate 0, then those of the rates from 2^low to just under 2^high.
 
-    Slower rates are lumped into rate 0. Faster ones, whose effect falls like rate^-2, are lumped into the last.
+    Slower rates, whose effect is linear in the rate, are shared between rate 0 and the first. Faster ones, whose
+    effect falls like rate^-2, are lumped into the last.
     """
     q = per_octave(backend)
     table = _octaves(lambda first: _weights(kernel, first, backend), low, high, _CHUNK)
-    return np.concatenate([table[0, q : q + 1], table[:, :q].ravel()[:-1], table[-1, q + 1 :]])
+    return np.concatenate([table[0, q : q + 2], table[:, :q].ravel()[1:-1], table[-1, q + 2 :]])
 
 
 def moments(width: sympy.Expr, low: int, high: int, modes: int, extra_bits: int, backend: Backend) -> "Moments":
@@ -70,20 +71,17 @@ class Moments:
     """The means over a cell of exp(-rate (right end - t)) P_n(t), for rate 0 and a window of rates."""
 
     def __init__(self, table: Array, extra_bits: int, backend: Backend) -> None:
-        self.decay, self._modes, self._backend = table[:, :1], table.shape[1] - 1, backend
-        self._forward, self._transposed = backend.prepare(table[:, 1:], extra_bits)
+        self.decay, self._means = table[:, :1], backend.prepare(table[:, 1:], extra_bits)
 
     def absorb(self, coefficients: Array) -> Array:
         """The mean of each exponential times the polynomial."""
-        padded = self._backend.zeros((self._modes, coefficients.shape[1]))
-        padded[: len(coefficients)] = coefficients
-        return self._forward(padded)
+        return self._means.times(coefficients)
 
     def emit(self, amplitudes: Array, modes: int) -> Array:
         """The coefficients of the sum of amplitude * exp(-rate (t - left end))."""
         n = np.arange(modes)
         # Rate 0 is added last: near order 1 it dwarfs each of the others, which would be rounded away one by one.
-        table = self._transposed(np.concatenate([amplitudes[:1] * 0, amplitudes[1:]]))[:modes]
+        table = self._means.transposed_times(np.concatenate([amplitudes[:1] * 0, amplitudes[1:]]), modes)
         table[0] += amplitudes[0]
         return table * ((2 * n + 1) * (-1) ** n)[:, None]
 
@@ -96,7 +94,7 @@ def _octaves(chunk: Callable[[int], Array], low: int, high: int, length: int) ->
 
 @lru_cache(maxsize=512)
 def _weights(kernel: Kernel, first: int, backend: Backend) -> Array:
-    """For each octave: its q weights, the sum of all before it, and its last with all later ones lumped in."""
+    """For each octave: its q weights, then those of rate 0, its first rate and its last where a window ends there."""
     q = per_octave(backend)
     rule = kernel.rule(backend, max(abs(first), abs(first + _CHUNK)) * math.log(2))
     with rule.backend.working() as fine:
@@ -109,8 +107,9 @@ def _weights(kernel: Kernel, first: int, backend: Backend) -> Array:
         starts = np.multiply.accumulate([start, *[exp(slope * q)] * (_CHUNK - 1)])
         within = np.multiply.accumulate([factor, *[exp(slope)] * (q - 1)])
         before = np.where(plain, fine.number(1), factor / expm1(slope))
+        shared = factor / expm1(slope + step)
         last = within[-1] / -expm1(-(1 + rule.orders) * step)
-        return backend.array(fine.matmul(starts, np.array([*within, before, last]).T))
+        return backend.array(fine.matmul(starts, np.array([*within, before - shared, factor + shared, last]).T))
 
 
 @lru_cache(maxsize=32)
@@ -145,6 +144,8 @@ def _moments(width: sympy.Expr, first: int, length: int, modes: int, backend: Ba
         digits = (backend.bits + 8) * math.log(2)
         beyond = digits / 2 / np.arcsinh(2 * modes * np.exp2(np.minimum(-sizes[:split], 500)))
         starts = modes + 2 + np.minimum(beyond, np.sqrt(modes**2 + digits * np.exp2(sizes[:split])) + digits / 4)
+        # For small z the means fall like z^n, and soon below the precision.
+        starts = np.minimum(starts, 3 + (backend.bits + 40) / np.maximum(-sizes[:split], 1e-3))
         ratio = backend.zeros(split)
         steps = np.arange(int(starts[-1]), 0, -1)
         for n, start in zip(steps.tolist(), np.searchsorted(starts, steps).tolist()):

@@ -61,9 +61,9 @@ class Fading:
 
     def __init__(self, kernel: Kernel, backend: Backend) -> None:
         self._kernel, self._backend = kernel, backend
-        low, high = (float(order) for order in kernel.span)
+        low = float(kernel.span[0])
         # What the lumps at the two ends of the window miss falls with these powers of the rate.
-        self._below: float = backend.bits / min(2, 2 - high) if low < 1 else 0
+        self._below: float = backend.bits / 2 if low < 1 else 0
         self._above: float = backend.bits / (2 + low) if low < 1 else -1e9  # the plain integral needs only rate 0
         self._extra_bits = backend.bits if low < 0 else 0  # a derivative gives the fastest rates large weights
         self._last: tuple[Cell, Array] | None = None

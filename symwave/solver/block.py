@@ -206,7 +206,8 @@ class Block:
 
     def _term_chains(self, term: Term, backend: Backend) -> list[Chain]:
         if isinstance(term, Unknown):
-            lifts = tuple(backend.array(frame.lifts[n]) for frame, n in zip(self.frames, term.orders, strict=True))
+            pairs = zip(self.frames, term.orders, strict=True)
+            lifts = tuple(frame.rounded(n) if backend == DOUBLE else frame.lifts[n] for frame, n in pairs)
             return [Chain(backend.number(1), lifts, term.orders)]
         if isinstance(term, Convolved):
             matrices: list[Array | None] = [None] * len(self.frames)

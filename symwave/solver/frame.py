@@ -7,6 +7,7 @@ import numpy as np
 import sympy
 
 from symwave.arithmetic.backend import Array, Backend
+from symwave.arithmetic.double import DOUBLE
 from symwave.arithmetic.rules import gauss
 from symwave.basis.cell import Cells
 from symwave.basis.legendre import analysis, polynomials, synthesis
@@ -33,6 +34,16 @@ class Frame:
             build = stored_kernel_matrix if self.stored and isinstance(kernel, Spread) else kernel_matrix
             self.kernels[kernel] = build(kernel, self.cells, self.backend)
         return self.kernels[kernel]
+
+    def rounded(self, derivative: int) -> Array:
+        """A lift in float64."""
+        if derivative not in self._rounded:
+            self._rounded[derivative] = DOUBLE.array(self.lifts[derivative])
+        return self._rounded[derivative]
+
+    @cached_property
+    def _rounded(self) -> dict[int, Array]:
+        return {}
 
     @cached_property
     def to_grid(self) -> Array:

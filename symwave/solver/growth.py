@@ -69,7 +69,7 @@ def _smoothest(line: Line) -> tuple[Array, Array]:
     if line not in _SHAPES:
         order, frame = line.axis.order, line.tested
         rows = DOUBLE.array(frame.rows)
-        mass, stiff = (rows @ DOUBLE.array(frame.lifts[j])[:, line.fixed :] for j in (0, order))
+        mass, stiff = (rows @ frame.rounded(j)[:, line.fixed :] for j in (0, order))
         stiff *= (-1) ** (order // 2) * constant(line.axis.high - line.axis.low, DOUBLE) ** order
         kept = [np.arange(cell.modes - order) for cell in line.cells]
         tested = np.concatenate(kept) == 0

@@ -71,7 +71,8 @@ class March:
         if not last:
             for block in slab.system.blocks:
                 block.remember(slab.unknowns)
-            ends = (lift.sum(axis=0, keepdims=True) for lift in line.lifts[: max(1, line.fixed)])
+            ones = self.scheme.backend.zeros((1, len(line.lifts[0]))) + 1
+            ends = (self.scheme.backend.matmul(lift.T, ones.T).T for lift in line.lifts[: max(1, line.fixed)])
             self._ends = [self.scheme.backend.along(row, slab.unknowns, self.axis) for row in ends]
 
     def expansion(self) -> Expansion:

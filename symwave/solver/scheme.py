@@ -102,7 +102,7 @@ class Line:
     @cached_property
     def weights(self) -> Array:
         """How much each unknown moves u."""
-        return np.abs(self.lifts[0].astype(float)).max(axis=0)
+        return np.abs(self.tested.rounded(0)).max(axis=0)
 
     @cached_property
     def beside(self) -> Frame:
