@@ -50,9 +50,9 @@ def dense_example_3(modes: int) -> Timed:
     matrix /= np.abs(matrix).max(axis=1, keepdims=True)
     truth = slab.unknowns[slab.system.region].ravel()
     right = matrix @ truth
-    return lambda: scipy.linalg.lu_solve(scipy.linalg.lu_factor(matrix), right), lambda found: (
-        abs(found - truth) * slab.system.weights.ravel()
-    ).max()
+    return lambda: scipy.linalg.lu_solve(
+        scipy.linalg.lu_factor(matrix), right
+    ), lambda found: 2 ** slab.system.norm((found - truth).reshape(slab.system.shape))
 
 
 def laplace(name: str, digits: int) -> Timed:

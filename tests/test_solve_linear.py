@@ -47,7 +47,7 @@ def iterate_only(patch):
 
 
 def is_large(system):
-    return system.weights.size > 50
+    return system.size > 50
 
 
 def dense(case, **options):

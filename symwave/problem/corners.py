@@ -25,7 +25,7 @@ Zone = tuple[tuple[int, sympy.Expr], ...]  # where each of these axes is within 
 
 @dataclass(frozen=True)
 class Clash:
-    """`zone` is where no tolerance is promised, if anywhere."""
+    """`zone` is where no tolerance is promised."""
 
     message: str
     zone: Zone
@@ -38,14 +38,14 @@ def clashes(analysis: Analysis) -> tuple[Clash, ...]:
         for condition in analysis.axes[first].conditions:
             if (value := _value(condition)) is None:
                 continue
-            for point, cause, continuous in _faults(analysis, first, condition, value, second):
+            for point, cause in _faults(analysis, first, condition, value, second):
                 corner = tuple(sorted([(first, condition.at), (second, point)], key=lambda pair: pair[0]))
-                found.setdefault(frozenset(corner), _clash(analysis, corner, cause, continuous))
+                found.setdefault(frozenset(corner), _clash(analysis, corner, cause))
     return tuple(found.values())
 
 
 def zones(analysis: Analysis) -> tuple[Zone, ...]:
-    return tuple({clash.zone for clash in clashes(analysis) if clash.zone})
+    return tuple({clash.zone for clash in clashes(analysis)})
 
 
 def _value(condition: Constraint) -> sympy.Expr | None:
@@ -60,13 +60,13 @@ def _orders(term: object) -> tuple[int, ...]:
 
 def _faults(
     analysis: Analysis, first: int, condition: Constraint, value: sympy.Expr, second: int
-) -> Iterator[tuple[sympy.Expr, str, bool]]:
-    """Points of the second axis where the value fails: with the cause, and whether u is continuous there."""
+) -> Iterator[tuple[sympy.Expr, str]]:
+    """Points of the second axis where the value fails, each with the cause."""
     own, axis = analysis.axes[first], analysis.axes[second]
     for point in jumps(value, axis.symbol, axis.low, axis.high):
         before, after = (one_sided(value, axis.symbol, point, side) for side in (-1, 1))
         if _differ(analysis, [before, -after], {first: condition.at}):
-            yield point, f'The condition "{condition.text}" jumps at', False
+            yield point, f'The condition "{condition.text}" jumps at'
     for other in axis.conditions:
         if any(_orders(term)[first] for _, term in other.equation.terms):
             continue
@@ -80,7 +80,7 @@ def _faults(
             pieces = [_switched(piece, each.symbol, at, 1 if at == each.low else -1) for piece in pieces]
         if _differ(analysis, pieces, {first: condition.at, second: other.at}):
             cause = f'The conditions "{condition.text}" and "{other.text}" contradict each other at the corner'
-            yield other.at, cause, _value(other) is None
+            yield other.at, cause
 
 
 def _switched(expr: sympy.Expr, symbol: sympy.Symbol, point: sympy.Expr, side: int) -> sympy.Expr:
@@ -107,11 +107,9 @@ def _differ(analysis: Analysis, pieces: list[sympy.Expr], fixed: dict[int, sympy
         return bool((_BACKEND.log2(values.sum(axis=0)) > np.maximum(sizes, 0) - 100).any())
 
 
-def _clash(analysis: Analysis, corner: Zone, cause: str, continuous: bool) -> Clash:
+def _clash(analysis: Analysis, corner: Zone, cause: str) -> Clash:
     axes = analysis.axes
     message = f"{cause} {', '.join(f'{axes[number].name} = {point}' for number, point in corner)}."
-    if continuous and len(axes) < 3:  # the layer is weak, and thin cells can follow it
-        return Clash(f"{message} The solution has a thin layer there, which takes many cells.", ())
     initial = [pair for pair in corner if pair[0] == analysis.marched] or [
         pair for pair in corner if axes[pair[0]].initial
     ]

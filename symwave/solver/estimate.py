@@ -84,7 +84,10 @@ def converge(refiner: Refiner, allowed: Callable[[Measured], float], raise_digit
             best, stalled = (found, 0) if improved else (best, stalled + 1)
             if stalled > 2:
                 break
-            if refiner.target - missing < refiner.floor or (stalled and found.gap - scale < -backend.bits / 3):
+            cheap = raise_digits and backend == DOUBLE and current.coefficients.size <= _SMALL
+            if refiner.target - missing < refiner.floor or (
+                stalled and (cheap or found.gap - scale < -backend.bits / 3)
+            ):
                 if raise_digits:
                     # Round-off may be all that is wrong, so the same target is tried again.
                     refiner.use(Multiple.of(math.ceil((backend.bits + missing) * math.log10(2)) + 4))

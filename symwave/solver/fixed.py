@@ -50,7 +50,7 @@ def condition(scheme: Scheme, meshes: Sequence[Cells]) -> float:
     worst = 1.0
     with scheme.backend.working():
         for slab in _slabs(March(scheme, meshes), meshes):
-            if slab.system.weights.size > _CONDITIONED:
+            if slab.system.size > _CONDITIONED:
                 return math.nan
             slab.system.residual(slab.unknowns)
             matrix: Array = slab.system.matrix(DOUBLE)

@@ -24,8 +24,15 @@ class Grader:
     def tail(self, sizes: Array) -> float:
         return max(Decay.of(sizes[span]).tail for span in slices(self.cells))
 
-    def enrich(self) -> None:
-        self.cells = tuple(cell.with_modes(cell.modes + 2 + cell.modes // 12) for cell in self.cells)
+    def enrich(self, sizes: Array, target: float) -> None:
+        """Add modes to every cell, and grade further where more modes will not reach the target."""
+        cells = []
+        for cell, span in zip(self.cells, slices(self.cells)):
+            decay, ends = Decay.of(sizes[span]), self._ends(cell)
+            cell = cell.with_modes(cell.modes + 2 + cell.modes // 12)
+            singular = len(ends) == 1 and ends[0] in self._graded and decay.needed(target) > cell.modes - 1
+            cells += self._toward(ends[0], cell, decay, target) if singular and decay.tail > target else [cell]
+        self.cells = tuple(cells)
 
     def refine(self, sizes: Array, target: float) -> bool:
         """Refine each cell whose tail is above the target. Returns whether more modes were enough for all."""
@@ -61,7 +68,7 @@ class Grader:
             gone = max(1.0, (self._graded[end][0] - width) / 2)
             gain, levels = min(8, max(0.2, (self._graded[end][1] - decay.tail) / gone)), round(2 * gone + 1)
             levels = levels if gain > 0.5 else min(levels, 4)
-        levels = max(1, min(levels, math.ceil((decay.tail - target) / gain)))
+        levels = max(1, min(levels, math.ceil((decay.tail + 3 - target) / gain)))  # cheaper than another pass
         self._graded[end] = width, decay.tail
         point, side = end
         breaks = [point + side * cell.width * _QUARTER**level for level in range(levels + 1)] + [point]

@@ -1,7 +1,9 @@
 """Solvers of the linearised tau system. None returns a solution that it has not converged to."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
@@ -15,7 +17,10 @@ from symwave.solver.preconditioner import approximate_inverse
 
 DENSE = 700  # unknowns up to which LU is faster than iteration
 _MOST_FLOAT, _MOST_PRECISE, _QUICK_PRECISE = 8000, 1200, 150  # unknowns of a dense solve
-_RESTART, _CYCLES = 60, 5
+_CYCLES = (8, 24, 60, 60, 60, 60)  # the steps of GMRES between restarts
+_LEAST_GAIN = 1e-4
+_EXACT = 1e-6  # with two matrices an axis, the preconditioner is exact but for round-off
+_RIDER = 2.0**-200
 
 
 class Unsolved(Exception):
@@ -32,18 +37,37 @@ class System:
 
     blocks: Sequence[Block]
     region: tuple[slice, ...]
-    influence: Array  # how much each unknown moves u
+    lifts: Sequence[Array]  # from the unknowns to the coefficients of u, along each axis, in float64
     backend: Backend
     thorough: bool = True  # whether a large LU in high precision is worth its time
 
-    @property
-    def weights(self) -> Array:
-        return self.influence[self.region]
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(lift.shape[1] for lift in self._inside)
+
+    @cached_property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def _inside(self) -> list[Array]:
+        return [lift[:, part] for lift, part in zip(self.lifts, self.region)]
+
+    def effect(self, values: Array) -> Array:
+        """What float64 values of the unknowns in the region, or of all of them, add to u."""
+        return DOUBLE.transform(values, self._inside if values.shape == self.shape else self.lifts)
+
+    def norm(self, values: Array) -> float:
+        """log2 of the largest effect on u. On graded cells large unknowns cancel, so their own size says little."""
+        if values.dtype != object:
+            return DOUBLE.magnitude(self.effect(values))
+        scale = self.backend.largest(values)
+        return self.norm(DOUBLE.array(values / scale)) + self.backend.magnitude(scale) if scale else -math.inf
 
     def residual(self, unknowns: Array) -> Array:
         if len(self.blocks) == 1:
             return self.blocks[0].residual(unknowns)
-        residual = self.backend.zeros(self.weights.shape)
+        residual = self.backend.zeros(self.shape)
         for block in self.blocks:
             residual[block.where] = block.residual(unknowns)
         return residual
@@ -52,9 +76,9 @@ class System:
         return [[chain.restricted(self.region) for chain in block.jacobian(backend)] for block in self.blocks]
 
     def matrix(self, backend: Backend) -> Array:
-        count = self.weights.size
+        count = self.size
         limits.check("the memory for the dense tau system, in bytes", 24 * count**2, limits.MEMORY)
-        matrix, rows = backend.zeros((count, count)), np.arange(count).reshape(self.weights.shape)
+        matrix, rows = backend.zeros((count, count)), np.arange(count).reshape(self.shape)
         for block, chains in zip(self.blocks, self.chains(backend), strict=True):
             if chains:
                 matrix[rows[block.where].ravel()] = sum(chain.dense(backend) for chain in chains)
@@ -69,9 +93,9 @@ class Inverse:
 
 def inverses(system: System, accuracy: float) -> Iterator[Inverse | Unsolved]:
     """Ever surer and costlier inverses of the linearisation, or for each the reason why there is none."""
-    count = system.weights.size
+    count = system.size
     attempts = []
-    if count > DENSE and system.weights.ndim > 1:
+    if count > DENSE and len(system.shape) > 1:
         attempts.append(lambda: _iterative(system, accuracy))
     if count <= _MOST_FLOAT:
         attempts.append(lambda: _direct(system, DOUBLE))
@@ -85,14 +109,15 @@ def inverses(system: System, accuracy: float) -> Iterator[Inverse | Unsolved]:
 
 
 def _direct(system: System, backend: Backend) -> Inverse:
-    matrix, weights = system.matrix(backend), system.weights.ravel()
+    matrix = system.matrix(backend)
     if not backend.finite(matrix).all():
         raise Unsolved("its entries are beyond the range of float64")
     probe = backend.array(np.cos(np.arange(1, len(matrix) + 1) ** 2))
     try:
         factored = backend.factor(matrix)
         # A known solution shows what round-off does to u, which a condition number of these unknowns overstates.
-        error = backend.magnitude((factored(matrix @ probe) - probe) * weights) - np.log2(weights.max())
+        wrong = factored(matrix @ probe) - probe
+        error = system.norm(wrong.reshape(system.shape)) - system.norm(probe.reshape(system.shape))
     except ZeroDivisionError:
         raise Singular from None
     if not error < -min(8, backend.bits / 8):
@@ -107,7 +132,7 @@ def _direct(system: System, backend: Backend) -> Inverse:
 
 
 def _iterative(system: System, accuracy: float) -> Inverse:
-    shape, weights, chains = system.weights.shape, system.weights, system.chains(DOUBLE)
+    shape, count, chains = system.shape, system.size, system.chains(DOUBLE)
     initial = [axis.initial for axis in system.blocks[0].scheme.analysis.axes]
     try:
         own = [
@@ -130,20 +155,34 @@ def _iterative(system: System, accuracy: float) -> Inverse:
         for block, terms, solve in parts:
             known = sum(chain.apply(unknowns, DOUBLE) for chain in terms) if unknowns.any() else 0
             unknowns[block.where] = solve(right[block.where] - known)
-        return (unknowns * weights).ravel()
+        # GMRES is to minimise the error of u. The unknowns ride along, too small to count.
+        return np.concatenate([unknowns.ravel() * _RIDER, system.effect(unknowns).ravel()])
 
-    operator = LinearOperator((weights.size,) * 2, lambda y: sweep(product(y.reshape(shape) / weights)), dtype=float)
+    def carried(vector: Array) -> Array:
+        return vector[:count].reshape(shape) / _RIDER
+
     tolerance = 2 ** max(accuracy, -30 if system.backend == DOUBLE else -40)
 
     def solve(right: Array) -> Array:
         start = sweep(right)
         if not np.isfinite(start).all():
             raise Unsolved("its preconditioner is singular")
-        restart = min(_RESTART, max(10, limits.MEMORY // (64 * weights.size)))
-        result = gmres(operator, start, rtol=tolerance, restart=restart, maxiter=_CYCLES)[0]
-        if not np.linalg.norm(operator @ result - start) <= 1e-4 * np.linalg.norm(start):
+        operator = LinearOperator((len(start),) * 2, lambda vector: sweep(product(carried(vector))), dtype=float)
+        correction = start - operator @ start
+        if np.linalg.norm(correction) <= _EXACT * np.linalg.norm(start):
+            return carried(start + correction)
+        result = start
+        for steps in _CYCLES:
+            history: list[float] = []
+            steps = min(steps, max(10, limits.MEMORY // (32 * len(start))))
+            options = {"restart": steps, "maxiter": 1, "callback": history.append, "callback_type": "pr_norm"}
+            result, unfinished = gmres(operator, start, x0=result, rtol=tolerance, **options)
+            # On graded cells round-off can keep the tolerance out of reach, and more steps then gain nothing.
+            if not unfinished or (history and history[len(history) // 2] / 1.5 < history[-1] < _LEAST_GAIN):
+                break
+        if not np.linalg.norm(operator @ result - start) <= _LEAST_GAIN * np.linalg.norm(start):
             raise Unsolved("GMRES did not converge")
-        return result.reshape(shape) / weights
+        return carried(result)
 
     # The preconditioned residual is only a guide to the error, so every solve is checked by another.
     return Inverse(_in_range(solve, system.backend), 0)

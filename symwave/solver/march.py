@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 
@@ -105,7 +104,7 @@ class March:
             alone = Block(
                 self.scheme, block.equation, block.frames, (slice(None),) * len(region), {}, self.scheme.paper
             )
-            unknowns = newton(System([alone], region, system.influence, system.backend), unknowns, True, -30)
+            unknowns = newton(System([alone], region, system.lifts, system.backend), unknowns, True, -30)
         return unknowns
 
     def _system(self, lines: list[Line], faces: list[int], initial: bool = False) -> System:
@@ -133,8 +132,7 @@ class March:
         if not initial:
             frames = [line.tested for line in lines]
             blocks.append(Block(scheme, scheme.analysis.equation, frames, tuple(inside), self._memories[None], False))
-        influence = reduce(np.multiply.outer, [line.weights for line in lines])
-        return System(blocks, tuple(region), influence, scheme.backend)
+        return System(blocks, tuple(region), [line.tested.rounded(0) for line in lines], scheme.backend)
 
 
 def _shifted(outer: slice, inner: slice) -> tuple[int, int | None]:

@@ -59,10 +59,7 @@ def _advance(
     watch: Callable[[float], None] | None,
 ) -> tuple[Array, Array, bool]:
     """Correct the unknowns for as long as this inverse serves: to the end if the system is linear, else once."""
-    backend, region = system.backend, system.region
-
-    def norm(values: Array) -> float:
-        return backend.magnitude(values * system.weights)
+    backend, region, norm = system.backend, system.region, system.norm
 
     def moved(base: Array, step: Array) -> Array:
         result = base.copy()
@@ -88,9 +85,7 @@ def _advance(
             if not linear:
                 return trial, after, False
             unknowns, step, length = trial, following, shorter
-        elif defined and shorter <= backend.magnitude(trial * system.influence) - backend.bits * (
-            0.3 if linear else 0.6
-        ):
+        elif defined and shorter <= norm(trial) - backend.bits * (0.3 if linear else 0.6):
             return trial, after, True  # corrections have sunk into the round-off
         elif linear:
             raise Unsolved(

@@ -79,7 +79,8 @@ def _substitution(terms: list[tuple[Array, list[Array], Array | None]]) -> Linea
             total = sum(diagonal for diagonal, _, _ in terms)
             return lambda right: right / total
         places = list(np.ndindex(terms[0][0].shape))
-        solvers = [_factored(reduce(np.add, (diagonal[at] * dense for diagonal, _, dense in terms))) for at in places]
+        matrices = np.array([dense for _, _, dense in terms], dtype=complex)
+        solvers = [_factored(np.tensordot([diagonal[at] for diagonal, _, _ in terms], matrices, 1)) for at in places]
         return lambda right: np.reshape([solve(right[at]) for solve, at in zip(solvers, places)], right.shape)
     count = len(terms[0][1][0])
     steps = [

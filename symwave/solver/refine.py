@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from symwave import limits
-from symwave.arithmetic.backend import Backend
+from symwave.arithmetic.backend import Array, Backend
 from symwave.arithmetic.double import DOUBLE
 from symwave.basis.cell import Cell, Cells, size, slices
 from symwave.formula.landmarks import ascending
@@ -50,6 +50,7 @@ class Refiner:
                 )
                 cells = tuple(Cell(*ends, modes) for ends in pairwise(self._breaks[-1]))
                 self._graders[number] = Grader(cells, anchors, axis.order)
+        self._profiles: dict[int, Array] = {}  # the size of each mode in the last resolved solution
         self._depths: dict[int, int] = {}
         self._extra, self._work, self.worst, self._settled = 0, 0.0, 0.0, False
 
@@ -66,8 +67,8 @@ class Refiner:
         if raise_nodes:
             nodes = {name: count and min(limits.NODES, 2 * count + 2) for name, count in nodes.items()}
         self.scheme = replace(self.scheme, nodes=nodes, jitter=self.scheme.jitter + 1)
-        for grader in self._graders.values():
-            grader.enrich()
+        for number, grader in self._graders.items():
+            grader.enrich(self._profiles[number], max(self.target, self.floor))
 
     def use(self, backend: Backend) -> None:
         self.scheme = replace(self.scheme, backend=backend)
@@ -91,7 +92,7 @@ class Refiner:
                     target = resolving(max(self.target, self.floor), sizes.max(), noise)
                 stuck = len(tails) > 2 and tails[-1] > tails[-3] - 1 and tails[-1] < -0.65 * backend.bits  # round-off
                 if (tails[-1] <= target or stuck) and (marched <= target or self.scheme.analysis.marched is None):
-                    self.worst, self._settled = max(tails[-1], worst - scale), True
+                    self.worst, self._settled, self._profiles = max(tails[-1], worst - scale), True, profiles
                     return expansion
                 if len(tails) > _PATIENCE and tails[-1] > min(tails[:-_PATIENCE]) - 1:
                     break

@@ -100,11 +100,6 @@ class Line:
         )
 
     @cached_property
-    def weights(self) -> Array:
-        """How much each unknown moves u."""
-        return np.abs(self.tested.rounded(0)).max(axis=0)
-
-    @cached_property
     def beside(self) -> Frame:
         """The frame on the face of an axis whose conditions yield to this one's."""
         return self.tested.collocated(self.cells[0].modes - self.fixed) if self.scheme.paper else self.tested
