@@ -82,6 +82,7 @@ FAILURES = {
 def test_a_failure_of_gmres_falls_back_on_lu(failure, monkeypatch):
     expected, calls = dense(POISSON, modes=12), []
     monkeypatch.setattr(linear, "DENSE", 0)
+    monkeypatch.setattr(linear, "_EXACT", -1)
     monkeypatch.setattr(linear, "gmres", lambda *args, **_: calls.append(1) or FAILURES[failure](*args))
     assert np.abs(POISSON.solve(modes=12).coefficients - expected).max() < 1e-15
     assert calls
@@ -89,6 +90,7 @@ def test_a_failure_of_gmres_falls_back_on_lu(failure, monkeypatch):
 
 @pytest.mark.parametrize("failure", FAILURES)
 def test_a_failure_of_gmres_raises_where_lu_would_be_too_large(failure, monkeypatch):
+    monkeypatch.setattr(linear, "_EXACT", -1)
     monkeypatch.setattr(linear, "gmres", FAILURES[failure])
     with pytest.raises(sw.ConvergenceError, match="could not be solved"):
         Case("u_xx + u_yy + u_zz = 1", XY | {"z": (0, 1)}, SIDES | {"z = 0": "u = 0", "z = 1": "u = 0"}).solve(modes=30)

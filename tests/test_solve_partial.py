@@ -201,7 +201,7 @@ def test_initial_values_with_a_jump():
     assert largest_error(solution, exact, lambda x, t: t >= 0.01) <= 1e-5
 
 
-def test_a_flux_that_contradicts_the_initial_slope_costs_no_accuracy_at_any_time():
+def test_a_flux_that_contradicts_the_initial_slope_is_named_and_later_values_are_right():
     def exact(x, t):
         def transform(s):
             return (exp(-sqrt(s) * x) - exp(-sqrt(s) * (2 - x))) / (1 + exp(-2 * sqrt(s))) / s / sqrt(s)
@@ -209,4 +209,5 @@ def test_a_flux_that_contradicts_the_initial_slope_costs_no_accuracy_at_any_time
         return inverse_laplace(transform, t, 0)
 
     with pytest.warns(SymwaveWarning, match="corner x = 0, t = 0"):
-        Case(HEAT, XT, {**AT_REST, "x = 0": "diff(u, x) = -1", "x = 1": "u = 0"}, exact, 1e-3).assert_meets_tol()
+        solution = Case(HEAT, XT, {**AT_REST, "x = 0": "diff(u, x) = -1", "x = 1": "u = 0"}).solve(tol=1e-9)
+    assert largest_error(solution, exact, lambda x, t: t >= 0.01) <= 1e-9

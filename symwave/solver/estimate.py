@@ -75,7 +75,8 @@ def converge(refiner: Refiner, allowed: Callable[[Measured], float], raise_digit
         if previous is not None:
             scale = max(refiner.unit, _log2(previous[0].largest()))
             found = Measured(previous[0], previous[1].nodes, current, _gap(previous[0], current, refiner), scale)
-            if allowed(found) >= found.gap > scale + max(previous[2], refiner.floor + 8) + 2:
+            close = found.gap > allowed(found) - 6 or current.coefficients.size <= _SMALL
+            if close and allowed(found) >= found.gap > scale + max(previous[2], refiner.floor + 8) + 2:
                 found = _confirmed(found, refiner, raise_digits, best)
             missing = found.gap - allowed(found)
             if missing <= 0 or found.gap == -math.inf:
@@ -89,7 +90,8 @@ def converge(refiner: Refiner, allowed: Callable[[Measured], float], raise_digit
                 stalled and (cheap or found.gap - scale < -backend.bits / 3)
             ):
                 if raise_digits:
-                    # Round-off may be all that is wrong, so the same target is tried again.
+                    # Round-off is most of what is wrong. Truncation grows with it, but far less.
+                    refiner.target -= min(6, missing / 6)
                     refiner.use(Multiple.of(math.ceil((backend.bits + missing) * math.log10(2)) + 4))
                     previous = None
                     continue

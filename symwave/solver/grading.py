@@ -29,7 +29,7 @@ class Grader:
         cells = []
         for cell, span in zip(self.cells, slices(self.cells)):
             decay, ends = Decay.of(sizes[span]), self._ends(cell)
-            cell = cell.with_modes(cell.modes + 2 + cell.modes // 12)
+            cell = cell.with_modes(cell.modes + 2 + (cell.modes // 12 if decay.tail > target - 4 else 0))
             singular = len(ends) == 1 and ends[0] in self._graded and decay.needed(target) > cell.modes - 1
             cells += self._toward(ends[0], cell, decay, target) if singular and decay.tail > target else [cell]
         self.cells = tuple(cells)

@@ -88,20 +88,18 @@ def tests(modes: int, order: int, damped: bool, backend: Backend) -> Array:
     """The rows that a cell's residual must annul.
 
     Plain tau rows take its first modes. They do not damp stiff modes, so on an initial-value axis the residual may
-    instead be the Radau polynomial or one of its first integrals. For integer orders that is the Radau IIA method.
+    instead be the Radau polynomial or, from order 2, its integral. For orders 1 and 2 that is the Radau IIA method.
+    Further integrals would weigh the residual's last modes so heavily that they would swamp the rest.
     """
     kept = modes - order
     rows = backend.eye(kept, modes)
     if damped and order:
-        with backend.finer(16).working() as fine:
-            allowed = [fine.eye(modes)[kept] - fine.eye(modes)[kept - 1]]
-            for _ in range(order - 1):
-                allowed.append(integrated(allowed[-1][:, None], 1, fine)[:, 0])
-            table = np.array(allowed)
-            for row in range(order):  # row i has degree kept + i, so elimination needs no pivots
-                table[row] = table[row] - table[row, kept : kept + row] @ table[:row] if row else table[row]
-                table[row] = table[row] / table[row, kept + row]
-            rows[:, kept:] = backend.array(-table[:, :kept].T)
+        rows[kept - 1, kept] = backend.number(1)  # annuls P_kept - P_(kept - 1)
+        if order > 1:
+            integral = integrated(
+                backend.eye(modes)[:, kept, None] - backend.eye(modes)[:, kept - 1, None], 1, backend
+            )[:, 0]
+            rows[:, kept + 1] = -(rows @ integral) / integral[kept + 1]
     return rows
 
 

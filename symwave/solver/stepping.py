@@ -58,7 +58,10 @@ class Stepper:
         self._number = march.axis or 0
         self._axis = self._analysis.axes[self._number]
         # Ratios from 4 to 16 take about as many modes in all. Where modes are cheap, fewer cells are faster.
-        self._ratio = 4 if len(self._analysis.axes) > 1 else 16 if self._backend == DOUBLE else 8
+        # A wider next cell magnifies the error of the jth derivative by ratio^j.
+        self._ratio = (
+            4 if len(self._analysis.axes) > 1 or self._axis.order > 2 else 16 if self._backend == DOUBLE else 8
+        )
         self._least, self._most = (
             self._axis.order + 4 + extra,
             most_modes(target, self._axis.order, self._ratio) + extra,
