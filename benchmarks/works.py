@@ -13,7 +13,7 @@ from benchmarks.timing import Timed
 def _symwave() -> Any:
     import symwave
 
-    for name in ("example", "solve", "Distributed"):  # names load on first use, and imports are not timed
+    for name in ("Problem", "example", "solve", "Distributed"):  # names load on first use, and imports are not timed
         getattr(symwave, name)
     return symwave
 
@@ -21,7 +21,14 @@ def _symwave() -> Any:
 def to_tolerance(name: str, tol: float) -> Timed:
     sw, times = _symwave(), references.TIMES
     truth = getattr(references, name)
-    return lambda: sw.solve(sw.example(name), tol=tol), lambda found: np.abs(found(t=times) - truth(times)).max()
+    equation, start = {"relaxation": ("-u", 1), "riccati": ("1 - u^2", 0)}[name]
+
+    def timed() -> Any:
+        return sw.solve(
+            sw.Problem(f"caputo(u, t, 1/2) = {equation}", {"t": (0, 1)}, {"t = 0": f"u = {start}"}), tol=tol
+        )
+
+    return timed, lambda found: np.abs(found(t=times) - truth(times)).max()
 
 
 def example(name: str) -> Timed:

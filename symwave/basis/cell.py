@@ -54,6 +54,13 @@ def norms(cells: Cells, backend: Backend) -> Array:
 def locate(cells: Cells, points: Any, backend: Backend, name: str = "the point") -> tuple[Array, Array]:
     """For each point, its cell and its place in that cell from 0 to 1. A break belongs to the cell on its right."""
     points = _flat(points)
+    if (
+        points.dtype == object
+        and len(points) > 1
+        and backend == DOUBLE
+        and set(map(type, points)) <= {float, np.float64}
+    ):
+        points = points.astype(float)
     index, place = np.zeros(len(points), dtype=np.intp), backend.zeros(len(points))
     careful = np.ones(len(points), dtype=bool)
     if points.dtype.kind in "fiu" and backend == DOUBLE:

@@ -47,17 +47,19 @@ def _gauss(
     function: Integrand, left: sympy.Expr, right: sympy.Expr, modes: int, scale: float, backend: Backend, name: str
 ) -> tuple[tuple[Panel, Array] | None, float]:
     count = 16 * math.ceil(max(modes + 4, min(backend.bits // 4, 128)) / 16)
-    most, tail = max(2 * count, min(backend.bits + 11, 256)), 0.0
+    most = max(2 * count, min(backend.bits + 11, 256))
     while count <= most:
         panel = Panel(left, right, count)
         values = sample(function, [[panel]], backend, name)
         size = backend.magnitude(values)
         scale = max(scale, size)
-        before, tail = tail, backend.magnitude(backend.along(analysis(count, backend)[-4:], values, values.ndim - 1))
+        middle, tail = (
+            backend.magnitude(backend.along(analysis(count, backend)[end - 4 : end], values, values.ndim - 1))
+            for end in (count // 2, count)
+        )
         if tail <= scale - backend.bits + math.log2(count) + 2:
             return (panel, values), scale
-        tail -= size
-        if before < -6 and tail > 1.4 * before:  # the decay is algebraic
+        if middle - size < -6 and tail - size > 1.4 * (middle - size):  # the decay is algebraic
             break
         count *= 2
     return None, scale

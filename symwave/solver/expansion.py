@@ -14,6 +14,7 @@ from symwave.arithmetic.backend import Array, Backend, Scalar
 from symwave.arithmetic.double import DOUBLE
 from symwave.basis.cell import Cell, Cells, locate, slices, values
 from symwave.basis.legendre import polynomials
+from symwave.errors import InputError
 from symwave.formula.landmarks import ascending
 from symwave.formula.numeric import constant
 from symwave.problem.corners import MARGIN, Zone
@@ -30,7 +31,11 @@ class Expansion:
     def at(self, points: Sequence[Any], names: Sequence[str] = ()) -> Array:
         """Values at points given as one array for each axis. The arrays broadcast."""
         arrays = [line if isinstance(line, np.ndarray) else np.array(line, dtype=object) for line in points]
-        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+        try:
+            shape = np.broadcast_shapes(*(array.shape for array in arrays))
+        except ValueError:
+            shapes = " and ".join(str(array.shape) for array in arrays)
+            raise InputError(f"Points of the shapes {shapes} do not broadcast. For a grid, use x[:, None].") from None
         with self.backend.working() as backend:
             cell, places = np.zeros(shape, dtype=np.intp), []
             for axis, (cells, array) in enumerate(zip(self.meshes, arrays, strict=True)):

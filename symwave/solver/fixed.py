@@ -10,7 +10,7 @@ from symwave import limits
 from symwave.arithmetic.backend import Array
 from symwave.arithmetic.double import DOUBLE
 from symwave.basis.cell import Cells, size
-from symwave.formula.numeric import log2
+from symwave.errors import InputError
 from symwave.solver import progress
 from symwave.solver.decay import along
 from symwave.solver.expansion import Expansion
@@ -19,13 +19,16 @@ from symwave.solver.linear import Unsolved
 from symwave.solver.march import March, Slab
 from symwave.solver.newton import Diverged
 from symwave.solver.refine import Refiner
-from symwave.solver.scheme import Scheme
+from symwave.solver.scheme import Scheme, fits_float
 
 _CONDITIONED = 3000  # unknowns up to which a condition number is computed
 
 
 def solve_on(scheme: Scheme, meshes: Sequence[Cells]) -> Expansion:
     _check_memory(scheme, meshes)
+    pairs = zip(scheme.analysis.axes, meshes)
+    if scheme.backend == DOUBLE and not all(fits_float(axis, cell) for axis, cells in pairs for cell in cells):
+        raise InputError("The cells are too narrow or too wide for the range of float64. Pass digits.")
     with scheme.backend.working():
         march, doubtful = March(scheme, meshes), False
         try:
@@ -88,9 +91,3 @@ def _check_memory(scheme: Scheme, meshes: Sequence[Cells]) -> None:
     numbers = 3 * math.prod(map(size, meshes)) + 40 * math.prod(step) + 12 * sum(count**2 for count in step)
     each = 8 if scheme.backend == DOUBLE else 80 + scheme.backend.bits // 8
     limits.check("The estimated memory of this solve, in bytes,", numbers * each, limits.MEMORY)
-
-
-def beyond_float(scheme: Scheme, meshes: Sequence[Cells]) -> bool:
-    """Whether a derivative on the narrowest or widest cell would leave the range of float64."""
-    pairs = zip(scheme.analysis.axes, meshes, strict=True)
-    return any(abs(log2(cell.width)) * (max(1, axis.order) + 0.5) > 1050 for axis, cells in pairs for cell in cells)

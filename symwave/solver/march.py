@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from symwave.arithmetic.backend import Array
+from symwave.arithmetic.double import DOUBLE
 from symwave.basis.cell import Cell, Cells
 from symwave.basis.projection import interpolate
 from symwave.formula.numeric import constant
@@ -76,9 +77,17 @@ class March:
 
     def expansion(self) -> Expansion:
         """The solution on the cells accepted so far."""
-        count = len(self._priority)
-        meshes = tuple(tuple(self.cells) if n == self.axis else self._lines[n].cells for n in range(count))
-        return Expansion(meshes, np.concatenate(self._coefficients, self.axis or 0), self.scheme.backend)
+        return self._first(len(self._coefficients))
+
+    def until(self, end: float) -> Expansion | None:
+        """The solution on the cells that stop before a point of the marched axis, if there are any."""
+        count = sum(constant(cell.right, DOUBLE) <= end for cell in self.cells)
+        return self._first(count) if count else None
+
+    def _first(self, count: int) -> Expansion:
+        axes = range(len(self._priority))
+        meshes = tuple(tuple(self.cells[:count]) if n == self.axis else self._lines[n].cells for n in axes)
+        return Expansion(meshes, np.concatenate(self._coefficients[:count], self.axis or 0), self.scheme.backend)
 
     def _start(self, lines: list[Line]) -> Array:
         backend, analysis = self.scheme.backend, self.scheme.analysis

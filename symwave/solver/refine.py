@@ -24,6 +24,7 @@ from symwave.solver.march import March, Slab
 from symwave.solver.newton import Diverged
 from symwave.solver.scheme import Scheme
 from symwave.solver.stepping import Stepper
+from symwave.solver.trials import Trials
 
 PASSES = 24  # over the whole domain, to reach one target
 AXIS_SIZE = 3000  # coefficients along an axis that is solved whole
@@ -114,9 +115,9 @@ class Refiner:
                     self._spend(slab)
                     march.accept(slab, last=True)
                 else:
-                    stepper = Stepper(march, target, self.unit, self._extra, self.zones, self._depths, self._spend)
-                    stepper.run(self._breaks[analysis.marched])
-                    worst = stepper.worst
+                    trials = Trials(march, target, self.unit, self.zones, self._spend)
+                    Stepper(trials, self._extra, self._depths).run(self._breaks[analysis.marched])
+                    worst = trials.worst
             except Singular:
                 raise
             except Unsolved as reason:

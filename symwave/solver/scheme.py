@@ -11,8 +11,8 @@ from symwave.arithmetic.backend import Array, Backend
 from symwave.basis.cell import Cell, Cells, size, slices
 from symwave.basis.projection import degree
 from symwave.errors import InputError
-from symwave.formula.numeric import Formula, constant
-from symwave.problem.split import Analysis, Constraint
+from symwave.formula.numeric import Formula, constant, log2
+from symwave.problem.split import Analysis, Axis, Constraint
 from symwave.problem.terms import Convolved, Nonlinear, Sum, Unknown, operands, walk
 from symwave.solver import space
 from symwave.solver.frame import Frame
@@ -56,6 +56,11 @@ class Scheme:
                 elif self.accuracy is None:  # refinement resolves the function along with u
                     extra = min(self.backend.bits // 2, 200)
         return power, extra
+
+
+def fits_float(axis: Axis, cell: Cell) -> bool:
+    """Whether the derivatives on a cell, and the memory of it, stay in the range of float64."""
+    return abs(log2(cell.width)) * (max(1, axis.order) + 0.5) < 1050
 
 
 def _chain(node: Sum, number: int, symbol: sympy.Symbol) -> int:
@@ -138,6 +143,8 @@ class Line:
 
     def _build_in_conditions(self) -> None:
         rows = np.array([self._functional(constraint) for constraint in self.axis.constraints])
+        if np.array_equal(rows, np.eye(*rows.shape)):  # plain initial values
+            return
         try:
             self.lifts = space.with_conditions(self.lifts, rows, self.cells, self.axis.order, self.scheme.backend)
         except ZeroDivisionError:

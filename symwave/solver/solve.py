@@ -16,7 +16,8 @@ from symwave.formula.numeric import constant, log2
 from symwave.problem.corners import clashes
 from symwave.problem.problem import Problem
 from symwave.solver import fixed, progress
-from symwave.solver.estimate import SAFETY, Unreached, as_error, converge
+from symwave.solver.agreement import Unreached, converge
+from symwave.solver.estimate import SAFETY, as_error
 from symwave.solver.expansion import Expansion
 from symwave.solver.failures import Breakdown
 from symwave.solver.linear import Singular, Unsolved
@@ -84,8 +85,6 @@ def _one_cell(meshes: Any) -> bool:
 def _in_basis(problem: Problem, request: Request) -> Solution:
     settings, meshes, backend = request.settings, request.meshes or (), backend_for(request.digits)
     scheme = Scheme(problem._analysis, backend, settings.nodes, settings.guess, paper=_one_cell(meshes))
-    if backend == DOUBLE and fixed.beyond_float(scheme, meshes):
-        raise InputError("The cells are too narrow or too wide for the range of float64. Pass digits.")
     solution = Solution(problem, fixed.solve_on(scheme, meshes), settings)
     return _checked(solution, "the basis is fixed. Give more modes, or only the tol")
 
