@@ -48,7 +48,8 @@ def measure(scheme: Scheme, expansion: Expansion) -> tuple[float, Expansion]:
     }
     scale = magnitude(expansion.largest())
     unit = min(0, scale) if scale > -math.inf else 0
-    rounding = scale - bits + 0.5  # of computing a value from the coefficients
+    modes = max(cell.modes for cells in expansion.meshes for cell in cells)
+    rounding = scale - bits + math.log2(max(2, modes / 16)) / 2  # of summing a value from the coefficients
     precise = expansion.coefficients.size <= SMALL or expansion.backend != DOUBLE
     # First a reference that beats the solution's own tail; then, if that sees only its own noise, a finer one.
     first = min(-6, max(_tail(expansion) - scale - 4, -bits - 2)) if scale > -math.inf else -10
