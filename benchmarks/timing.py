@@ -27,7 +27,7 @@ class Run:
 def best(work: Work, repeats: int) -> Run:
     """The fastest of some runs. A slow work runs once."""
     runs = [_isolated(work)]
-    while len(runs) < repeats and runs[0].seconds < 5:
+    while len(runs) < repeats and runs[0].seconds < 3:
         runs.append(_isolated(work))
     return min(runs, key=lambda run: run.seconds)
 

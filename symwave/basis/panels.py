@@ -60,7 +60,7 @@ def _rule(count: int, level: int, depths: tuple[int, int], backend: Backend) -> 
     """Offsets from the nearer end, negative from the right one, and the weights that samples are to carry."""
     with backend.finer(24).working() as fine:
         if count:
-            return gauss(count, fine)[0], fine.array(np.ones(count))
+            return gauss(count, fine if backend == DOUBLE else backend)[0], fine.array(np.ones(count))
         (near, first), (far, second) = (tanh_sinh(level, depth, backend) for depth in depths)
         return np.concatenate([near[::-1], -far]), np.concatenate([first[::-1], second])
 

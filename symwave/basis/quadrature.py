@@ -53,15 +53,16 @@ def _gauss(
         values = sample(function, [[panel]], backend, name)
         size = backend.magnitude(values)
         scale = max(scale, size)
-        middle, tail = (
+        quarter, middle, tail = (
             backend.magnitude(backend.along(analysis(count, backend)[end - 4 : end], values, values.ndim - 1))
-            for end in (count // 2, count)
+            for end in (count // 4, count // 2, count)
         )
         if tail <= scale - backend.bits + math.log2(count) + 2:
             return (panel, values), scale
-        if middle - size < -6 and tail - size > 1.4 * (middle - size):  # the decay is algebraic
+        if quarter - size < -6 and middle - size > 1.5 * (quarter - size):  # the decay is algebraic
             break
-        count *= 2
+        needed = count * 1.1 * (size - scale + backend.bits) / max(size - tail, 1)
+        count = min(2 * count, 16 * math.ceil(max(count + 1, needed) / 16))
     return None, scale
 
 

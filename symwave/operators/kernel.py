@@ -170,12 +170,15 @@ def _converged_rule(kernel: Spread, backend: Backend, spread: float) -> Rule:
     extra, width = _guard(*kernel.span), 2 ** log2(kernel.high - kernel.low)
     for _ in range(4):
         with backend.finer(extra).working() as fine:
-            modes = _modes(fine.bits - 20, spread * width, width)
+            bounds = _mode_bounds(fine.bits - 20, spread * width, width)
+            modes = len(bounds)
             precise = _precise(kernel, backend, fine)
             coefficients = fine.array(_projected_weight(kernel, modes, precise))
             sizes = fine.log2(coefficients)
             degree = int(np.flatnonzero(sizes >= sizes.max() - precise.bits + 10).max(initial=0)) + 1
-            count = (modes + degree + 1) // 2
+            # A Gauss rule misses only products of modes whose degrees add up to twice its points or more.
+            matter = np.argwhere(np.add.outer(sizes[:degree] - sizes.max(), bounds) > 20 - fine.bits)
+            count = int(matter.sum(axis=1).max(initial=0)) // 2 + 2
             density = coefficients[:degree] @ polynomials(degree, gauss(count, fine)[0])
             rule = _at_gauss_points(kernel, density, fine)
             # A weight that is small at the orders which dominate on tiny cells loses digits there.
@@ -196,11 +199,12 @@ def _projected_weight(kernel: Spread, modes: int, backend: Backend) -> Array:
         ) from None
 
 
-def _modes(bits: int, exponent: float, width: float) -> int:
-    """The modes that resolve exp(exponent * x) on [0, 1] times a function with poles 2/width away."""
-    farthest = math.acosh(1 + 4 / width)
-    ellipses = np.linspace(0.02, 0.98, 49) * farthest
-    return math.ceil(((bits * math.log(2) + exponent / 2 * (np.cosh(ellipses) - 1)) / ellipses).min()) + 2
+def _mode_bounds(bits: int, exponent: float, width: float) -> Array:
+    """log2 of the modes that matter in exp(exponent * x) on [0, 1] times a function with poles 2/width away."""
+    ellipses = np.linspace(0.02, 0.98, 49) * math.acosh(1 + 4 / width)
+    growth = exponent / 2 * (np.cosh(ellipses) - 1)
+    modes = np.arange(math.ceil(((bits * math.log(2) + growth) / ellipses).min()) + 2)
+    return np.minimum(0, (growth - np.multiply.outer(modes, ellipses)).min(axis=1)) / math.log(2)
 
 
 def _lost_bits(rule: Rule, exponent: float) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from symwave import limits
 from symwave.arithmetic.backend import Array
 from symwave.arithmetic.double import DOUBLE
+from symwave.arithmetic.threads import one_thread
 from symwave.basis.cell import Cells, size
 from symwave.errors import InputError
 from symwave.solver import progress
@@ -29,7 +30,7 @@ def solve_on(scheme: Scheme, meshes: Sequence[Cells]) -> Expansion:
     pairs = zip(scheme.analysis.axes, meshes)
     if scheme.backend == DOUBLE and not all(fits_float(axis, cell) for axis, cells in pairs for cell in cells):
         raise InputError("The cells are too narrow or too wide for the range of float64. Pass digits.")
-    with scheme.backend.working():
+    with scheme.backend.working(), one_thread():
         march, doubtful = March(scheme, meshes), False
         try:
             for slab in _slabs(march, meshes):
@@ -51,7 +52,7 @@ def solve_on(scheme: Scheme, meshes: Sequence[Cells]) -> Expansion:
 def condition(scheme: Scheme, meshes: Sequence[Cells]) -> float:
     """The largest 1-norm condition number of a cell's system, with rows and columns scaled; NaN if it is too large."""
     worst = 1.0
-    with scheme.backend.working():
+    with scheme.backend.working(), one_thread():
         for slab in _slabs(March(scheme, meshes), meshes):
             if slab.system.size > _CONDITIONED:
                 return math.nan

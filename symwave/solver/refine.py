@@ -10,6 +10,7 @@ import numpy as np
 from symwave import limits
 from symwave.arithmetic.backend import Array, Backend
 from symwave.arithmetic.double import DOUBLE
+from symwave.arithmetic.threads import one_thread
 from symwave.basis.cell import Cell, Cells, size, slices
 from symwave.formula.landmarks import ascending
 from symwave.formula.numeric import constant
@@ -79,7 +80,7 @@ class Refiner:
         # While the other axes are far from resolved, the marched one need not be either.
         marched = target if self._settled or not self._graders else max(target, -14)
         tails = []
-        with self.scheme.backend.working() as backend:
+        with self.scheme.backend.working() as backend, one_thread():
             for _ in range(PASSES):
                 expansion, worst = self._solve(marched)
                 sizes = backend.log2(expansion.coefficients)
