@@ -63,19 +63,22 @@ class Grader:
 
     def _toward(self, end: tuple[sympy.Expr, int], cell: Cell, decay: Decay, target: float) -> list[Cell]:
         """Cells that shrink by 4 toward an end, as far as the rate between the last two gradings says."""
-        width, gain, levels = log2(cell.width), 5.0, 2
+        # A cell resolves lengths down to its width over its modes squared.
+        inner = self._order + 6
+        width, gain, levels = log2(cell.width) - 2 * math.log2(cell.modes), 5.0, 2
         if end in self._graded:
-            gone = max(1.0, (self._graded[end][0] - width) / 2)
+            gone = max(0.5, (self._graded[end][0] - width) / 2)
             gain, levels = min(8, max(0.2, (self._graded[end][1] - decay.tail) / gone)), round(2 * gone + 1)
             levels = levels if gain > 0.5 else min(levels, 4)
-        levels = max(1, min(levels, math.ceil((decay.tail + 3 - target) / gain)))  # cheaper than another pass
+        wanted = (decay.tail + 3 - target) / gain  # a little too far is cheaper than another pass
+        levels = max(1, math.ceil(min(levels, wanted) + math.log2(cell.modes / inner) - 0.3))
         self._graded[end] = width, decay.tail
         point, side = end
         breaks = [point + side * cell.width * _QUARTER**level for level in range(levels + 1)] + [point]
         cells = []
         for level, pair in enumerate(pairwise(breaks)):
             modes = self._order + 4 + math.ceil(max(0, decay.tail + 3 - level * gain - target) / graded_rate(4))
-            modes = max(modes, cell.modes) if not level else modes if level < levels else self._order + 6
+            modes = max(modes, cell.modes) if not level else modes if level < levels else inner
             left, right = pair[::-side]
             cells.append(Cell(left, right, min(modes, most_modes(target, self._order, 4))))
         return cells[::-side]
