@@ -29,7 +29,8 @@ from symwave.solver.trials import Trials
 
 PASSES = 24  # over the whole domain, to reach one target
 AXIS_SIZE = 3000  # coefficients along an axis that is solved whole
-WORK = 2e7  # coefficients solved for in all; a cell counts as 200 more, and high precision by its cost
+STEP_SIZE = 2_000_000  # coefficients solved for at once
+WORK = 8e7  # coefficients solved for in all; a cell counts as 1,000 more, and high precision by its cost
 _FIRST_MODES = 10
 _PATIENCE = 6
 
@@ -143,12 +144,12 @@ class Refiner:
                 raise Exhausted(
                     f"{axis.name} needs more than {AXIS_SIZE:,} coefficients, or {limits.MODES:,} on a cell"
                 )
-        if math.prod(size(cells) or 8 for cells in meshes) > WORK / 10:
-            raise Exhausted(f"one step needs more than {WORK / 10:,.0f} coefficients")
+        if math.prod(size(cells) or 8 for cells in meshes) > STEP_SIZE:
+            raise Exhausted(f"one step needs more than {STEP_SIZE:,} coefficients")
 
     def _spend(self, slab: Slab) -> None:
         backend = self.scheme.backend
-        self._work += (slab.unknowns.size + 200) * (1 if backend == DOUBLE else 10 + backend.bits**2 / 1000)
+        self._work += (slab.unknowns.size + 1000) * (1 if backend == DOUBLE else 20 + backend.bits**2 / 800)
         if self._work > WORK:
             raise Exhausted(f"it takes more work than solving for {WORK:,.0f} coefficients")
         if progress.listener.get() is not None:
