@@ -53,13 +53,14 @@ def _gauss(
         values = sample(function, [[panel]], backend, name)
         size = backend.magnitude(values)
         scale = max(scale, size)
-        quarter, middle, tail = (
-            backend.magnitude(backend.along(analysis(count, backend)[end - 4 : end], values, values.ndim - 1))
-            for end in (count // 4, count // 2, count)
+        eighth, quarter, half, tail = (
+            backend.magnitude(backend.along(analysis(count, backend)[part], values, values.ndim - 1))
+            for part in (*(slice(count // n, count // n + 2) for n in (8, 4, 2)), slice(-4, None))
         )
         if tail <= scale - backend.bits + math.log2(count) + 2:
             return (panel, values), scale
-        if quarter - size < -6 and middle - size > 1.5 * (quarter - size):  # the decay is algebraic
+        # Doubling the degree gains ever more on a smooth function, and the same each time at a singular end.
+        if eighth - quarter > 0.5 and quarter - half < 1.35 * (eighth - quarter):
             break
         needed = count * 1.1 * (size - scale + backend.bits) / max(size - tail, 1)
         count = min(2 * count, 16 * math.ceil(max(count + 1, needed) / 16))
