@@ -127,7 +127,7 @@ def _on_cell(expr: sympy.Expr, symbol: sympy.Symbol, cell: Cell, backend: Backen
 def _panels(
     function: Integrand, expr: sympy.Expr, symbol: sympy.Symbol, cell: Cell, backend: Backend
 ) -> list[tuple[Panel, Array]]:
-    name, bound = f"'{expr}'", degree(expr, symbol)
+    name, bound = _quoted(expr), degree(expr, symbol)
     if bound is not None and bound < 100:
         panel = Panel(cell.left, cell.right, bound + 1)
         return [(panel, sample(function, [[panel]], backend, name))]
@@ -136,6 +136,12 @@ def _panels(
     return [
         found for left, right in pairwise(ends) for found in resolve(function, left, right, cell.modes, backend, name)
     ]
+
+
+@lru_cache(maxsize=256)
+def _quoted(expr: sympy.Expr) -> str:
+    # Printing is slow, and every cell asks for the name that an error would give.
+    return f"'{expr}'"
 
 
 def _lines(formula: Formula, axis: int, meshes: tuple[Cells, ...]) -> Integrand:
@@ -151,7 +157,7 @@ def _lines(formula: Formula, axis: int, meshes: tuple[Cells, ...]) -> Integrand:
 
 def _on_grid(formula: Formula, grids: list[list[list[Panel]]], meshes: tuple[Cells, ...], backend: Backend) -> Array:
     flat = [[panel for panels in grid for panel in panels] for grid in grids]
-    values = sample(formula, flat, backend, f"'{formula.expr}'")
+    values = sample(formula, flat, backend, _quoted(formula.expr))
     for axis, (grid, cells) in enumerate(zip(grids, meshes, strict=True)):
         ends = np.cumsum([len(panel.rule(backend)[0]) for panel in flat[axis]])
         pieces = iter(np.split(values, ends[:-1], axis))

@@ -144,6 +144,10 @@ def substitute(expr: sympy.Expr, mapping: Mapping[Any, Any]) -> sympy.Expr:
         return visit(expr)
 
 
+def without_impulses(expr: sympy.Expr) -> sympy.Expr:
+    return expr.xreplace(dict.fromkeys(expr.atoms(sympy.DiracDelta), sympy.S.Zero))
+
+
 def differentiate(expr: sympy.Expr, symbol: sympy.Symbol, n: int = 1) -> sympy.Expr:
     """The n-th partial derivative, with a DiracDelta where `expr` jumps. Every other symbol, u too, is held fixed."""
     with LOCK:

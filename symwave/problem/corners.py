@@ -10,7 +10,7 @@ import sympy
 
 from symwave.arithmetic.multiple import Multiple
 from symwave.errors import ConvergenceError
-from symwave.formula.algebra import differentiate, substitute
+from symwave.formula.algebra import differentiate, substitute, without_impulses
 from symwave.formula.landmarks import jumps, one_sided
 from symwave.formula.numeric import accurate
 from symwave.problem.split import Analysis, Constraint
@@ -85,8 +85,7 @@ def _faults(
 
 def _switched(expr: sympy.Expr, symbol: sympy.Symbol, point: sympy.Expr, side: int) -> sympy.Expr:
     steps = expr.atoms(sympy.Heaviside, sympy.sign)
-    plain = expr.xreplace(dict.fromkeys(expr.atoms(sympy.DiracDelta), sympy.S.Zero))
-    return plain.xreplace({step: one_sided(step, symbol, point, side) for step in steps})
+    return without_impulses(expr).xreplace({step: one_sided(step, symbol, point, side) for step in steps})
 
 
 def _differ(analysis: Analysis, pieces: list[sympy.Expr], fixed: dict[int, sympy.Expr]) -> bool:

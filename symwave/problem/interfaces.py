@@ -8,7 +8,7 @@ one stands for the jump.
 import sympy
 
 from symwave.errors import InputError
-from symwave.formula.algebra import substitute
+from symwave.formula.algebra import substitute, without_impulses
 from symwave.formula.landmarks import one_sided
 from symwave.problem.terms import Convolved, Nonlinear, Sum, Term, Unknown, add, formulas, walk
 
@@ -41,7 +41,14 @@ def regular(node: Sum) -> Sum:
     def inside(term: Term) -> Term:
         return Convolved(term.axis, term.kernel, regular(term.operand)) if isinstance(term, Convolved) else term
 
-    return add([Sum(tuple((_without(factor), inside(term)) for factor, term in node.terms), _without(node.source))])
+    return add(
+        [
+            Sum(
+                tuple((without_impulses(factor), inside(term)) for factor, term in node.terms),
+                without_impulses(node.source),
+            )
+        ]
+    )
 
 
 def condition(node: Sum, axis: int, order: int, delta: sympy.Expr) -> Sum:
@@ -64,7 +71,7 @@ def condition(node: Sum, axis: int, order: int, delta: sympy.Expr) -> Sum:
         pieces = [Sum(source=strength(part.source))]
         for factor, term in part.terms:
             pieces.append(from_left(Sum.of(term)).times(strength(factor)))
-            after = one_sided(_without(factor), symbol, point, 1)
+            after = one_sided(without_impulses(factor), symbol, point, 1)
             if isinstance(term, Unknown) and term.orders[axis] == order:
                 pieces.append(Sum.of(term).times(after))
             elif isinstance(term, Convolved) and (inner := singular(term.operand)):
@@ -74,15 +81,11 @@ def condition(node: Sum, axis: int, order: int, delta: sympy.Expr) -> Sum:
     def from_left(part: Sum) -> Sum:
         terms = tuple(
             (
-                one_sided(_without(factor), symbol, point, -1),
+                one_sided(without_impulses(factor), symbol, point, -1),
                 Convolved(term.axis, term.kernel, from_left(term.operand)) if isinstance(term, Convolved) else term,
             )
             for factor, term in part.terms
         )
-        return Sum(terms, one_sided(_without(part.source), symbol, point, -1))
+        return Sum(terms, one_sided(without_impulses(part.source), symbol, point, -1))
 
     return singular(node)
-
-
-def _without(expr: sympy.Expr) -> sympy.Expr:
-    return expr.xreplace(dict.fromkeys(expr.atoms(sympy.DiracDelta), sympy.S.Zero))

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import sympy
 
-from symwave.formula.algebra import differentiate
+from symwave.formula.algebra import differentiate, without_impulses
 from symwave.operators.kernel import Kernel
 
 
@@ -34,8 +34,7 @@ class Nonlinear:
 
     @cached_property
     def partials(self) -> tuple[sympy.Expr, ...]:
-        slopes = (differentiate(self.expr, symbol) for symbol in self.symbols)
-        return tuple(slope.xreplace(dict.fromkeys(slope.atoms(sympy.DiracDelta), sympy.S.Zero)) for slope in slopes)
+        return tuple(without_impulses(differentiate(self.expr, symbol)) for symbol in self.symbols)
 
 
 Term = Unknown | Convolved | Nonlinear
